@@ -1,0 +1,1 @@
+"""Reading files, and finding and checking their columns."""

@@ -1,0 +1,1 @@
+"""The mathematics of growth processes, in NumPy and SciPy."""
