@@ -1,10 +1,13 @@
 """A validated table: the columns a model uses, named by role."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import pandas as pd
+
+from bayesgrowth.data.wording import where
+from bayesgrowth.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Role:
     dimension: Literal["time", "size"] | None = None
     keep_gaps: bool = False
     """Keep rows with a gap in this column, as NaN, instead of leaving them out."""
+    exact: bool = False
+    """Labels identify animals: "a1" and "A1" are two, and only surrounding space is removed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +52,11 @@ class Table:
 
     def noting(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
+
+    def where(self, index_values: Iterable[object]) -> str:
+        """Name rows of `frame` for the user: "line 14", or "lines 14, 88 and 3 more"."""
+        return where(index_values, self.row_word)
+
+    def error(self, message: str) -> InputError:
+        """An error about this table, to be raised by the caller."""
+        return InputError(f"{self.source}: {message}")

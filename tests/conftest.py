@@ -1,0 +1,16 @@
+import os
+
+import pytest
+
+from bayesgrowth.datasets import DatasetUnavailable
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Skip a test whose public data can't be had, except in CI, where that is a failure."""
+    report = yield
+    if call.excinfo and call.excinfo.errisinstance(DatasetUnavailable) and "CI" not in os.environ:
+        reason = str(call.excinfo.value).splitlines()[0]
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), (item.location[1] or 0) + 1, f"Skipped: {reason}")
+    return report
