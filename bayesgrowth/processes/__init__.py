@@ -3,6 +3,7 @@
 from bayesgrowth.processes.diffusion import BertalanffyProcess
 from bayesgrowth.processes.first_passage import FirstPassage
 from bayesgrowth.processes.linear_growth import LinearGrowth
+from bayesgrowth.processes.open_ended import OpenEndedProcess
 from bayesgrowth.processes.population import (
     Population,
     solve_cryptodeterministic,
@@ -15,6 +16,7 @@ __all__ = [
     "BertalanffyProcess",
     "FirstPassage",
     "LinearGrowth",
+    "OpenEndedProcess",
     "Population",
     "solve_cryptodeterministic",
     "solve_fokker_planck",

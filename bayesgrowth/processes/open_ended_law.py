@@ -1,0 +1,224 @@
+"""A smooth approximation of the open-ended model's weight distribution, for NumPy and PyTensor."""
+
+from functools import cache
+
+import numpy as np
+import scipy
+
+from bayesgrowth.curves.arrays import Array, is_symbolic, namespace
+from bayesgrowth.processes import open_ended_grid as grid
+
+_LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
+_POINTS_PER_CELL = 3
+
+
+def three_numbers(
+    day: Array, r: Array, D: Array, noise: Array, capacity0: Array, weight0: Array
+) -> tuple[Array, Array, Array]:
+    """Start, mean advance and SD at `day` of the Brownian motion logit(weight / capacity)."""
+    xp = namespace(day, r, D, noise, capacity0, weight0)
+    start = xp.log(weight0 / (capacity0 - weight0))
+    return start, (r + D + noise**2 / 2) * day, noise * xp.sqrt(day)
+
+
+def approximation_holds(
+    day: Array, *, r: Array, D: Array, noise: Array, capacity0: Array, weight0: Array
+) -> Array:
+    """Whether `OpenEndedLaw` has its stated accuracy at these values. Broadcasts NumPy arrays."""
+    day, r, D, noise, capacity0, weight0 = np.broadcast_arrays(day, r, D, noise, capacity0, weight0)
+    with np.errstate(all="ignore"):
+        start, advance, _ = three_numbers(day, r, D, noise, capacity0, weight0)
+        tabulated = (start >= grid.START_RANGE[0]) & (start <= grid.START_RANGE[1])
+        tabulated &= advance <= grid.MOST_CROSSINGS * grid.crossing(start)
+    return tabulated & (day >= 0) & (r > 0) & (D >= 0) & (noise >= 0) & (weight0 > 0)
+
+
+class OpenEndedLaw:
+    """The distribution of weight in each of several samples, without checks on the arguments.
+
+    The arguments are numbers or vectors with one entry for each sample (a date in a group), as
+    NumPy arrays or PyTensor variables. Methods take, beside each weight, the index of its `sample`.
+
+    A weight's normal score is an increasing cubic spline in logit(A), where ln(weight / weight0)
+    = r day A. Beyond the spline it goes on linearly in ln(weight), so every positive weight has
+    a finite log density, even one that the process itself cannot reach.
+    """
+
+    def __init__(
+        self, day: Array, *, r: Array, D: Array, noise: Array, capacity0: Array, weight0: Array
+    ) -> None:
+        xp = self._xp = namespace(day, r, D, noise, capacity0, weight0)
+        if xp is not np:  # PyTensor would hold round numbers in single precision
+            day, r, D, noise, capacity0, weight0 = (
+                x if is_symbolic(x) else xp.constant(np.asarray(x, float))
+                for x in (day, r, D, noise, capacity0, weight0)
+            )
+        start, advance, spread = three_numbers(day, r, D, noise, capacity0, weight0)
+        zeros = xp.atleast_1d(xp.zeros_like(start + advance))
+        start, advance = xp.clip(start, -40, 40) + zeros, xp.maximum(advance, 1e-100) + zeros
+
+        row = _look_up(*grid.to_cube(start, advance, spread))
+        unit = grid.scale_unit(advance, spread)
+        median = _logit_without_noise(start, advance) + unit * row[:, 0]
+        self._median = xp.clip(median, -25, 25)
+        self._scale = unit * xp.exp(row[:, 1])
+        self._rises = xp.exp(row[:, 2:])
+        self._growth = r * day + zeros
+        self._log_weight0 = xp.log(weight0) + zeros
+
+    def logpdf(self, weight: Array, sample: Array = 0) -> Array:
+        score, slope = self._score(weight, sample)
+        return self._xp.log(slope / weight) - score**2 / 2 - _LOG_ROOT_TWO_PI
+
+    def cdf(self, weight: Array, sample: Array = 0) -> Array:
+        return _normal_cdf(self._score(weight, sample)[0])
+
+    def sf(self, weight: Array, sample: Array = 0) -> Array:
+        return _normal_cdf(-self._score(weight, sample)[0])
+
+    def log_share(self, lower: Array, upper: Array, sample: Array = 0) -> Array:
+        """The log probability of a weight class, which may start at 0 or end at infinity."""
+        xp = self._xp
+        low, high = self._score(lower, sample)[0], self._score(upper, sample)[0]
+        # Mirror a class above the median into the lower tail, where nothing cancels.
+        near = _log_normal_cdf(xp.minimum(high, -low))
+        far = _log_normal_cdf(xp.minimum(low, -high))
+        return near + xp.log(-xp.expm1(xp.minimum(far - near, -1e-300)))
+
+    def moments(self, order: int = 3) -> list[Array]:
+        """Mean, SD, then standardised moments 3 (skewness) to `order`: a vector of each."""
+        xp = self._xp
+        standard, to_score, to_slope = _quadrature()
+        mass = xp.exp(-(xp.dot(self._rises, to_score) ** 2) / 2) * xp.dot(self._rises, to_slope)
+        mass = mass / mass.sum(axis=1)[:, None]
+        centre = _sigmoid(self._median)
+        average = _sigmoid(self._median[:, None] + self._scale[:, None] * standard)
+        # Weight relative to the median. The cap keeps sixth powers finite for wild parameters.
+        excess = xp.expm1(xp.minimum(self._growth[:, None] * (average - centre[:, None]), 50))
+        mean = (mass * excess).sum(axis=1)
+        deviation = excess - mean[:, None]
+        sd = xp.sqrt((mass * deviation**2).sum(axis=1))
+        scaled = deviation / xp.maximum(sd, 1e-100)[:, None]
+        median = xp.exp(self._log_weight0 + self._growth * centre)
+        results, term = [median * (1 + mean), median * sd], mass * scaled**2
+        for _ in range(3, order + 1):
+            term = term * scaled
+            results.append(term.sum(axis=1))
+        return results[:order]
+
+    def ppf(self, probability: Array, sample: Array = 0) -> Array:
+        """Quantiles, for NumPy arrays only. Of uniform numbers, they are random weights."""
+        target, sample = np.broadcast_arrays(scipy.special.ndtri(probability), sample)
+        cubics, position = self._cubics(), np.full(target.shape, grid.CELLS / 2)
+        for halving in range(2, 46):
+            score, _ = _spline(cubics, position, sample)
+            position = position + np.sign(target - score) * grid.CELLS / 2**halving
+        score, slope = _spline(cubics, position, sample)
+        average = self._average_at(position, sample)
+        stretch = grid.SPACING * self._scale[sample] * average * (1 - average)
+        with np.errstate(invalid="ignore"):
+            beyond = np.where(stretch > 0, (target - score) / slope * stretch, 0)
+        return np.exp(self._log_weight0[sample] + self._growth[sample] * (average + beyond))
+
+    def _cubics(self) -> Array:
+        return self._xp.dot(self._rises, _rises_to_cubics()).ravel()
+
+    def _average_at(self, position: Array, sample: Array = slice(None)) -> Array:
+        standard = (position - grid.CELLS_BELOW) * grid.SPACING
+        logit = self._median[sample] + self._scale[sample] * standard
+        return _sigmoid(self._xp.clip(logit, -30, 30))
+
+    def _score(self, weight: Array, sample: Array) -> tuple[Array, Array]:
+        """The normal score, and its derivative in ln(weight)."""
+        xp = namespace(self._growth, weight)
+        growth, cell_width = self._growth[sample], grid.SPACING * self._scale[sample]
+        log_weight = xp.log(xp.clip(weight, 1e-300, 1e300))
+        average = (log_weight - self._log_weight0[sample]) / growth
+        inside = xp.clip(average, self._average_at(0)[sample], self._average_at(grid.CELLS)[sample])
+        logit = xp.log(inside / (1 - inside))
+        position = (logit - self._median[sample]) / cell_width + grid.CELLS_BELOW
+        score, slope = _spline(self._cubics(), position, sample)
+        slope = slope / (cell_width * inside * (1 - inside))
+        return score + slope * (average - inside), slope / growth
+
+
+def _look_up(*cube: Array) -> Array:
+    """Sum the Chebyshev series. Outside the table, the shape is that of its nearest edge."""
+    xp = namespace(*cube)
+    first, second, third = (
+        xp.cos(
+            xp.arccos(xp.clip(2 * x - 1, -1 + 1e-9, 1 - 1e-9))[:, None] * np.arange(float(terms))
+        )
+        for x, terms in zip(cube, grid.TERMS, strict=True)
+    )
+    # Dots with 0/1 matrices do the repeating and summing: they compile faster than reshapes.
+    table, repeat_first, repeat_second, repeat_third, add_up = _table()
+    pairs = xp.dot(first, repeat_first) * xp.dot(second, repeat_second)
+    return xp.dot(xp.dot(pairs, table) * xp.dot(third, repeat_third), add_up)
+
+
+@cache
+def _table() -> tuple[Array, ...]:
+    with np.load(grid.TABLE_FILE) as file:
+        coefficients = file["coefficients"] * grid.RESOLUTION
+    first, second, third, columns = coefficients.shape
+    return (
+        coefficients.reshape(first * second, third * columns),
+        np.repeat(np.eye(first), second, axis=1),
+        np.tile(np.eye(second), first),
+        np.repeat(np.eye(third), columns, axis=1),
+        np.tile(np.eye(columns), (third, 1)),
+    )
+
+
+@cache
+def _rises_to_cubics() -> Array:
+    """From the rises of a B-spline's control points to four power coefficients for each cell."""
+    # Repeating the end rises leaves no curvature where the spline meets its straight extensions.
+    rises = np.pad(np.eye(grid.CELLS), ((0, 0), (1, 1)), mode="edge")
+    controls = np.cumsum(np.pad(rises, ((0, 0), (1, 0))), axis=1)
+    basis = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+    cubics = np.lib.stride_tricks.sliding_window_view(controls, 4, axis=1) @ basis.T
+    cubics[:, :, 0] -= cubics[:, [grid.CELLS_BELOW], 0]  # the median's score is zero
+    return cubics.reshape(grid.CELLS, -1)
+
+
+@cache
+def _quadrature() -> tuple[Array, Array, Array]:
+    """Evenly spaced standardised logits, and the maps from rises to scores and slopes there."""
+    position = (np.arange(grid.CELLS * _POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
+    maps = _spline(_rises_to_cubics().ravel(), position, np.arange(grid.CELLS)[:, None])
+    return (position - grid.CELLS_BELOW) * grid.SPACING, *maps
+
+
+def _spline(cubics: Array, position: Array, sample: Array) -> tuple[Array, Array]:
+    """The spline and its slope, at positions counted in cells."""
+    xp = namespace(cubics, position)
+    with np.errstate(invalid="ignore"):  # clipping after the cast gives NaN a valid index too
+        cell = xp.clip(xp.floor(position).astype("int64"), 0, grid.CELLS - 1)
+    x = xp.clip(position - cell, -1, 2)
+    a, b, c, d = (cubics[4 * (sample * grid.CELLS + cell) + power] for power in range(4))
+    return a + x * (b + x * (c + x * d)), b + x * (2 * c + 3 * x * d)
+
+
+def _logit_without_noise(start: Array, advance: Array) -> Array:
+    xp = namespace(start, advance)
+    average = xp.log1p(-xp.expm1(-advance) / (xp.exp(start) + xp.exp(-advance))) / advance
+    return xp.log(average) - xp.log(xp.maximum(1 - average, 1e-12))
+
+
+def _sigmoid(x: Array) -> Array:
+    return namespace(x).sigmoid(x) if is_symbolic(x) else scipy.special.expit(x)
+
+
+def _normal_cdf(score: Array) -> Array:
+    erfc = namespace(score).erfc if is_symbolic(score) else scipy.special.erfc
+    return erfc(-score / np.sqrt(2)) / 2
+
+
+def _log_normal_cdf(score: Array) -> Array:
+    """Exact down to a score of -20, and Mills's ratio below, where erfc would soon underflow."""
+    xp = namespace(score)
+    inside = xp.clip(score, -20, 20)
+    below = xp.minimum(score, -20)
+    return xp.log(_normal_cdf(inside)) - (below**2 - 400) / 2 - xp.log(below / -20)
