@@ -93,13 +93,10 @@ def test_boundary_that_runs_away_is_often_never_met():
 def test_optional_stopping_identity(noise, size):
     # X / mean is a martingale that tends to 0, so E[size / mean(T); T finite] = 1.
     passage = swordfish(noise).first_passage(size)
-    times = np.interp(np.arange(0, passage.times.size - 1, 0.05), *_numbered(passage.times))
+    nodes = np.arange(passage.times.size)
+    times = np.interp(np.arange(0, nodes[-1], 0.05), nodes, passage.times)
     total = integrate.trapezoid(size / curve(times), passage.cdf(times))
     assert total == pytest.approx(1, abs=5e-4)
-
-
-def _numbered(values):
-    return np.arange(values.size), values
 
 
 def test_a_boundary_out_of_reach_has_no_moments():
