@@ -18,7 +18,7 @@ ANY_GAP = GAPS | NUMBER_GAPS | EXCEL_ERRORS
 _INVISIBLE = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f", " ") | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
 )
-_NUMBER = re.compile(r"[-+−–]?(?:[.,]?\d[\d.,' ’]*(?:[eE][-+−]?\d+)?|[Ii]nf)")
+_NUMBER = re.compile(r"[-+−–]?(?:[.,]?\d[\d.,．' ’]*(?:[eE][-+−]?\d+)?|[Ii]nf)")
 _DATE = re.compile(
     r"(?:\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}-\d\d"
     r"|(?:\d{1,2}[-/ ]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -33,7 +33,9 @@ def tidy(cell: Any) -> Any:
     """Text without surrounding or invisible space. Other cells stay as they are."""
     if not isinstance(cell, str):
         return cell
-    return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    # ="007" is how exports stop a spreadsheet from dropping the zeros.
+    return cell[2:-1].strip() if cell[:2] == '="' and cell.find('"', 2) == len(cell) - 1 else cell
 
 
 def kind_of(cell: object) -> Kind:

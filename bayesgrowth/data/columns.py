@@ -1,5 +1,6 @@
 """Deciding which column plays which role."""
 
+import re
 import shlex
 from collections.abc import Hashable, Mapping, Sequence
 
@@ -83,11 +84,15 @@ def _candidates(available: list[Hashable], role: Role) -> list[Headers]:
     return [(*month, *year)] if month and year else [(header,) for header in found]
 
 
+def _folded(header: object) -> str:
+    return "".join(str(header).casefold().split())
+
+
 def _named(available: list[Hashable], header: object, role: Role) -> Headers:
     if header in available:
         return (header,)
-    for simplify in (str, lambda text: "".join(str(text).casefold().split())):
-        found = [name for name in available if simplify(name) == simplify(header)]
+    for simplify in (str, _folded, lambda text: _folded(re.sub(r"\(.*\)$", "", str(text)))):
+        found = [name for name in available if simplify(name) in (str(header), _folded(header))]
         if len(found) == 1:
             return (found[0],)
         if found:

@@ -27,6 +27,7 @@ _MARKS = {
 }
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FORMATS = "Save the table as CSV or xlsx."
+_NOT_A_TABLE = f"this is not a text table, an xlsx workbook or an R file. {_FORMATS}"
 
 
 def too_large(what: str, limit: int) -> InputError:
@@ -77,6 +78,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     if encoding is None:
         encoding = _evident_encoding(content)
     if encoding is None:
+        if b"\x00" in content:
+            raise InputError(_NOT_A_TABLE)
         encoding = _likely_encoding(content)
         notes.append(
             f"The file is not UTF-8 and was read as {encoding}. If letters look wrong, name its "
@@ -89,11 +92,15 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"line {line} is not valid {encoding}.\nName the file's encoding with --encoding."
+            f"line {line} is not valid {encoding}.\n"
+            "Retype its special characters, or name the file's encoding with --encoding."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text or len(_CONTROLS.findall(text[:4096])) > 8:
-        raise InputError(f"this is not a text table, an xlsx workbook or an R file. {_FORMATS}")
+    if len(_CONTROLS.findall(text[:4096])) > 8:
+        raise InputError(_NOT_A_TABLE)
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"line {line} has a NUL character, a sign of damage. Retype that line.")
     return re.sub(r"\r{1,2}\n|\r", "\n", text) if "\r" in text else text, notes
 
 
@@ -108,7 +115,11 @@ def _evident_encoding(content: bytes) -> str | None:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return None
+        # UTF-8 with a stray byte is refused by line: a code page would garble all its accents.
+        text = content.decode("utf-8", "replace")
+        damaged = text.count("\ufffd")
+        sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+        return "utf-8" if sound >= damaged and b"\x00" not in content else None
     return "utf-8"
 
 

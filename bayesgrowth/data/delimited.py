@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -18,6 +18,7 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 200
 _CHUNK_ROWS = 500
 _QUOTED = re.compile(r'"[^"]*"')
+_WHOLE_LINE = re.compile(r'"(?:[^"]|"")*"')
 _DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+,\d+")
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: \d\d?:\d\d\S*| [(\[][^)\]]*[)\]])?)')
 _CLOSE_TOKEN = re.compile(r"\S+(?: \S+)*")
@@ -28,11 +29,27 @@ def split_text(text: str) -> Grid:
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
         lines[0] = ""
+    for end in (0, -1, -2):
+        if len(lines) > 2 and lines[end].startswith("```"):  # pasted from Markdown
+            lines[end] = ""
     filled = (line for line in lines if line.strip() and not line.lstrip().startswith("#"))
     sample = list(islice(filled, _SAMPLE_LINES))
+    if _quoted_whole(sample):
+        lines, sample = ([_unquoted(line) for line in part] for part in (lines, sample))
     delimiter = declared[1] if declared and declared[1] != '"' else _find_delimiter(sample)
     records = _split_on_space(lines, sample) if delimiter == " " else _split_on(lines, delimiter)
     return _collect(records, len(lines), delimiter)
+
+
+def _quoted_whole(sample: list[str]) -> bool:
+    """Whether each row is one quoted cell, as when a CSV opened in one column is saved again."""
+    return all(_WHOLE_LINE.fullmatch(line) for line in sample) and any(
+        len({line.count(mark) for line in sample}) == 1 and mark in sample[0] for mark in ",;"
+    )
+
+
+def _unquoted(line: str) -> str:
+    return line[1:-1].replace('""', '"') if _WHOLE_LINE.fullmatch(line) else line
 
 
 def _find_delimiter(sample: list[str]) -> str:
@@ -96,7 +113,8 @@ def _tokens(line: str) -> list[str]:
 
 
 def _split_on_space(lines: list[str], sample: list[str]) -> Iterator[tuple[int, list[str]]]:
-    split, width = _tokens, 1
+    split: Callable[[str], list[str]] = _tokens
+    width = 1
     if sample:
         # The later lines, since titles come first.
         width = Counter(len(_tokens(line)) for line in sample[::-1]).most_common(1)[0][0]

@@ -20,6 +20,7 @@ _SUMMARY = re.compile(
     r"|st\.? ?dev|count|n)( ?[:=].*| \(.*\))?",
     re.IGNORECASE,
 )
+_SUBTOTAL = re.compile(r"\b(subtotal|total|sum|mean|average):?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,11 @@ def find_table(grid: Grid) -> tuple[pd.DataFrame, list[str]]:
         body = body.rows(slice(end))
     if not len(body.lines):
         raise InputError("there are no rows of data under the header.")
+    if (totals := _inner_totals(body, kinds)).any():
+        notes.append(
+            f"Rows that look like totals or means were kept as data ({where(body.lines[totals])}). "
+            "Delete them if they are not."
+        )
     if header_width is not None:
         names = _align(names, header_width, body, kinds, notes)
 
@@ -139,7 +145,8 @@ def _header_row(sample: np.ndarray, kinds: list[str]) -> int | None:
     """The row before the data that looks most like a header, if any does."""
     width = sum(kind != "empty" for kind in kinds)
     valued = [position for position, kind in enumerate(kinds) if kind in _VALUES]
-    ranks, data_rows = {}, 0
+    ranks: dict[int, tuple[int, ...]] = {}
+    data_rows = 0
     for at, row in enumerate(sample):
         own = [kind_of(cell) for cell in row]
         filled = sum(kind != "empty" for kind in own)
@@ -218,6 +225,15 @@ def _footer_start(body: Grid, kinds: list[str]) -> int:
     return end
 
 
+def _inner_totals(body: Grid, kinds: list[str]) -> np.ndarray:
+    """Rows labelled as summaries in a leading column of words, where no number check sees them."""
+    first = next((position for position, kind in enumerate(kinds) if kind != "empty"), 0)
+    if kinds[first] != "word":
+        return np.zeros(len(body.lines), dtype=bool)
+    labels = pd.Series(body.cells[:, first], dtype=object)
+    return each(labels, lambda cell: bool(_SUBTOTAL.search(str(cell))))
+
+
 def _align(
     names: list[str], width: int, body: Grid, kinds: list[str], notes: list[str]
 ) -> list[str]:
@@ -241,7 +257,7 @@ def _align(
         notes.append(
             f"Text past the last header got a column of its own ({where(body.lines[beyond])})."
         )
-    short = body.widths < max(position + 1 for position, name in enumerate(names) if name)
+    short = body.widths < max((at + 1 for at, name in enumerate(names) if name), default=0)
     if short.any() and body.delimiter == " ":
         raise InputError(
             f"the header has {counted(width, 'cell')}, but not so {where(body.lines[short])}, and "

@@ -13,7 +13,7 @@ from bayesgrowth.data.cells import distinct, is_gap, spread
 from bayesgrowth.data.wording import bad_values, correct_or_omit, examples, quoted
 from bayesgrowth.errors import InputError
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_SIGNS = str.maketrans("−–－’．", "---'.")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+0-9.eE]*")
 

@@ -1,5 +1,6 @@
 """From a file, as its owner saved it, to a DataFrame."""
 
+import re
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -10,15 +11,17 @@ import pandas as pd
 
 from bayesgrowth.data import cells, decoding, roles
 from bayesgrowth.data.delimited import split_text
-from bayesgrowth.data.headers import is_measurement, matches
+from bayesgrowth.data.headers import is_measurement, matches, unit_of
 from bayesgrowth.data.layout import find_table
 from bayesgrowth.data.numbers import Notation, marks_shown, number_from, parse_distinct
 from bayesgrowth.data.rfiles import is_r_file, read_r
+from bayesgrowth.data.units import named_unit
 from bayesgrowth.data.wording import as_text, counted, examples, quoted
 from bayesgrowth.data.workbooks import read_workbook
 from bayesgrowth.errors import InputError
 
 _LARGEST_EXACT_INTEGER = 2**53
+_WITH_UNIT = re.compile(r"([\d.,]+) ?([^\W\d]+)\.?")
 
 
 def read(
@@ -48,7 +51,10 @@ def read(
     except InputError as error:
         raise InputError(f"{file.name or file}: {error}") from error.__cause__
 
-    columns = {name: _without_gaps(frame[name], codes, notes) for name in frame.columns}
+    columns = {}
+    for name in frame.columns:
+        column = _without_units(_without_gaps(frame[name], codes, notes), frame.columns, notes)
+        columns[column.name] = column
     texts = {name: cells.distinct(c) for name, c in columns.items() if c.dtype == object}
     numeric = {name: found for name, found in texts.items() if _mostly_numbers(found[1])}
     shown = {mark for _, distinct in numeric.values() for mark in marks_shown(distinct)}
@@ -114,6 +120,25 @@ def _without_gaps(column: pd.Series, missing: tuple[str, ...], notes: list[str])
             f"{examples(held)}."
         )
     return column.mask(cells.spread(gaps | noted, codes, False, bool))
+
+
+def _without_units(column: pd.Series, taken: pd.Index, notes: list[str]) -> pd.Series:
+    """Move the unit of "20 cm", "31 cm" into the header, if every cell and the header agree."""
+    first = column.first_valid_index()
+    if first is None or not is_measurement(column.name):
+        return column
+    if not _WITH_UNIT.fullmatch(str(column[first])):
+        return column
+    codes, distinct = cells.distinct(column)
+    found = [match for cell in distinct if (match := _WITH_UNIT.fullmatch(str(cell)))]
+    stated = unit_of(column.name, roles.SIZE) or unit_of(column.name, roles.AGE)
+    unit, *others = {named_unit(match[2]) for match in found} | ({stated} - {None}) or {None}
+    name = column.name if stated else f"{column.name} ({unit})"
+    if unit is None or others or len(found) < len(distinct) or (not stated and name in taken):
+        return column
+    notes.append(f"Took the unit {unit} out of the cells of column {quoted(column.name)}.")
+    numbers = cells.spread([match[1] for match in found], codes, np.nan, object)
+    return pd.Series(numbers, column.index, dtype=object, name=name)
 
 
 def _is_code(cell: Any, missing: tuple[str, ...], numbers: set[float]) -> bool:
