@@ -38,6 +38,15 @@ def tidy(cell: Any) -> Any:
     return cell[2:-1].strip() if cell[:2] == '="' and cell.find('"', 2) == len(cell) - 1 else cell
 
 
+def tidy_all(cells: list[Any]) -> list[Any]:
+    """`tidy` for each cell, and much faster where all are plain text."""
+    try:
+        everything = "".join(cells)
+    except TypeError:
+        return list(map(tidy, cells))
+    return list(map(str.strip if everything.isascii() and "=" not in everything else tidy, cells))
+
+
 def kind_of(cell: object) -> Kind:
     if not isinstance(cell, str):
         return "number"
@@ -54,7 +63,7 @@ def distinct(values: pd.Series) -> tuple[np.ndarray, list[Any]]:
         codes, cells = pd.factorize(values)
     except TypeError:  # cells that can't be hashed, such as lists
         codes, cells = pd.factorize(values.map(str, na_action="ignore"))
-    return codes, [tidy(cell) for cell in cells.tolist()]
+    return codes, tidy_all(cells.tolist())
 
 
 def spread(results: Any, codes: np.ndarray, gap: Any, dtype: Any) -> np.ndarray:

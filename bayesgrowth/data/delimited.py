@@ -9,7 +9,7 @@ from itertools import islice, zip_longest
 import numpy as np
 import pandas as pd
 
-from bayesgrowth.data.cells import kind_of, tidy
+from bayesgrowth.data.cells import kind_of, tidy_all
 from bayesgrowth.data.decoding import check_shape
 from bayesgrowth.data.layout import Grid
 from bayesgrowth.errors import InputError
@@ -155,6 +155,6 @@ def _collect(records: Iterable[tuple[int, list[str]]], lines: int, delimiter: st
     grid = np.empty((len(numbers), len(columns)), dtype=object, order="F")
     for position, column in enumerate(columns):
         codes, texts = pd.factorize(np.array(column, dtype=object))
-        grid[:, position] = np.array([tidy(text) for text in texts], dtype=object)[codes]
+        grid[:, position] = np.array(tidy_all(texts.tolist()), dtype=object)[codes]
         column.clear()
     return Grid(grid, np.array(numbers, dtype=int), np.array(widths, dtype=int), delimiter)

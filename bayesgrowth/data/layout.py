@@ -20,7 +20,7 @@ _SUMMARY = re.compile(
     r"|st\.? ?dev|count|n)( ?[:=].*| \(.*\))?",
     re.IGNORECASE,
 )
-_SUBTOTAL = re.compile(r"\b(subtotal|total|sum|mean|average):?$", re.IGNORECASE)
+_SUBTOTALS = {"subtotal", "total", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
@@ -231,7 +231,7 @@ def _inner_totals(body: Grid, kinds: list[str]) -> np.ndarray:
     if kinds[first] != "word":
         return np.zeros(len(body.lines), dtype=bool)
     labels = pd.Series(body.cells[:, first], dtype=object)
-    return each(labels, lambda cell: bool(_SUBTOTAL.search(str(cell))))
+    return each(labels, lambda cell: str(cell).lower().rstrip(":").rpartition(" ")[2] in _SUBTOTALS)
 
 
 def _align(

@@ -108,6 +108,8 @@ def _without_gaps(column: pd.Series, missing: tuple[str, ...], notes: list[str])
         column = column.astype(object)
     codes, distinct = cells.distinct(column)
     lowered = [cell.lower() if isinstance(cell, str) else None for cell in distinct]
+    if not missing and cells.ANY_GAP.isdisjoint(lowered):
+        return column
     gaps = np.array([text in cells.GAPS for text in lowered], dtype=bool)
     noted = np.array([text in cells.EXCEL_ERRORS for text in lowered], dtype=bool)
     if missing:
