@@ -10,6 +10,7 @@ import scipy
 
 from bayesgrowth.processes import OpenEndedProcess
 from bayesgrowth.processes import open_ended_grid as grid
+from bayesgrowth.processes.open_ended_law import OpenEndedLaw
 from bayesgrowth.processes.open_ended_priors import default_priors
 
 TARGET = 0.005
@@ -88,7 +89,7 @@ def moment_errors(cases):
     for process, day in cases:
         exact = process.exact_moments(day, 6)
         units = np.array([exact[1], exact[1], 1, *np.maximum(np.abs(exact[3:]), 1)])
-        yield np.abs(np.ravel(process._law(day)[0].moments(6)) - exact) / units
+        yield np.abs(np.ravel(OpenEndedLaw(day, **vars(process)).moments(6)) - exact) / units
 
 
 def main(fish=400_000):
@@ -104,9 +105,8 @@ def main(fish=400_000):
     for name, cases in groups.items():
         found = distances(cases, fish, random)
         held = sum(process.approximation_holds(day) for process, day in cases)
-        print(
-            f"  {name}: {held}/{len(cases)} in range, median {np.median(found):.4f}, largest {found.max():.4f}"
-        )
+        summary = f"median {np.median(found):.4f}, largest {found.max():.4f}"
+        print(f"  {name}: {held}/{len(cases)} in range, {summary}")
         worst = max(worst, found.max())
 
     cases = [from_prior(random.standard_normal(5), 10 ** random.random()) for _ in range(100)]

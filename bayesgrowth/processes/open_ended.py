@@ -69,7 +69,7 @@ class OpenEndedProcess:
 
     def logpdf(self, weight: ArrayLike, day: ArrayLike) -> Array:
         weight, law, sample = self._spread_law(weight, day)
-        log_density = law.logpdf(np.clip(weight, 1e-100, 1e100), sample)
+        log_density = law.logpdf(np.clip(weight, 1e-30, 1e30), sample)
         return np.where((weight <= 0) | np.isinf(weight), -np.inf, log_density)[()]
 
     def pdf(self, weight: ArrayLike, day: ArrayLike) -> Array:

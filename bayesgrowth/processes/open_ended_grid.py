@@ -5,8 +5,9 @@ is Brownian motion with drift. The law of A depends on three numbers:
 
     start = Z(0),  advance = (r + D + noise**2 / 2) t,  spread = noise sqrt(t).
 
-The table holds Chebyshev series in these for the median and scale of logit(A), and for the log
-rises of a spline that turns the standardised logit(A) into a standard normal score.
+The table holds Chebyshev series in these for the median and scale of logit(A), for the places
+where its tails begin, and for the log rises of a spline that turns the standardised logit(A) into
+a standard normal score.
 """
 
 from pathlib import Path
@@ -22,9 +23,9 @@ TERMS = (14, 28, 8)
 START_RANGE = (-12.0, 4.0)
 MOST_CROSSINGS = 40.0  # the longest advance, in units of `crossing`
 
-SPACING = 0.5
-CELLS_BELOW, CELLS_ABOVE = 12, 18
+CELLS_BELOW, CELLS_ABOVE = 16, 24  # of the spline, either side of the median
 CELLS = CELLS_BELOW + CELLS_ABOVE
+TAIL_SCORE = 6.0  # lognormal tails take over beyond this normal score
 
 _WARPED_LOW, _WARPED_HIGH = (float(np.arcsinh(start / 4)) for start in START_RANGE)
 
@@ -58,6 +59,21 @@ def from_cube(first: Array, second: Array, third: Array) -> tuple[Array, Array, 
     progress = second**2 * _progress(start, MOST_CROSSINGS * crossing(start))
     advance = 2.5 * np.sinh(progress + np.arcsinh(start / 2.5)) - start
     return start, advance, third * np.sqrt(2 * advance)
+
+
+def to_position(standard: Array) -> Array:
+    """From the standardised logit(A) to spline cells, which are narrowest at the median."""
+    return CELLS_BELOW + 8 * namespace(standard).arcsinh(standard / 2)
+
+
+def from_position(position: Array) -> Array:
+    """The inverse of `to_position`."""
+    return 2 * np.sinh((position - CELLS_BELOW) / 8)
+
+
+def cell_width(standard: Array) -> Array:
+    """The derivative of `from_position`, at the position of `standard`."""
+    return namespace(standard).sqrt(4 + standard**2) / 8
 
 
 def scale_unit(advance: Array, spread: Array) -> Array:

@@ -9,7 +9,8 @@ from bayesgrowth.curves.arrays import Array, is_symbolic, namespace
 from bayesgrowth.processes import open_ended_grid as grid
 
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
-_POINTS_PER_CELL = 3
+_POINTS_PER_CELL = 2
+_LOWEST, _HIGHEST = grid.from_position(np.array([0, grid.CELLS]))
 
 
 def three_numbers(
@@ -40,7 +41,7 @@ class OpenEndedLaw:
     NumPy arrays or PyTensor variables. Methods take, beside each weight, the index of its `sample`.
 
     A weight's normal score is an increasing cubic spline in logit(A), where ln(weight / weight0)
-    = r day A. Beyond the spline it goes on linearly in ln(weight), so every positive weight has
+    = r day A. Beyond a score of 6 it goes on linearly in ln(weight), so every positive weight has
     a finite log density, even one that the process itself cannot reach.
     """
 
@@ -62,7 +63,9 @@ class OpenEndedLaw:
         median = _logit_without_noise(start, advance) + unit * row[:, 0]
         self._median = xp.clip(median, -25, 25)
         self._scale = unit * xp.exp(row[:, 1])
-        self._rises = xp.exp(row[:, 2:])
+        self._lowest = xp.maximum(-xp.exp(row[:, 2]), _LOWEST)
+        self._highest = xp.minimum(xp.exp(row[:, 3]), _HIGHEST)
+        self._rises = xp.exp(row[:, 4:])
         self._growth = r * day + zeros
         self._log_weight0 = xp.log(weight0) + zeros
 
@@ -109,13 +112,14 @@ class OpenEndedLaw:
     def ppf(self, probability: Array, sample: Array = 0) -> Array:
         """Quantiles, for NumPy arrays only. Of uniform numbers, they are random weights."""
         target, sample = np.broadcast_arrays(scipy.special.ndtri(probability), sample)
-        cubics, position = self._cubics(), np.full(target.shape, grid.CELLS / 2)
-        for halving in range(2, 46):
-            score, _ = _spline(cubics, position, sample)
-            position = position + np.sign(target - score) * grid.CELLS / 2**halving
-        score, slope = _spline(cubics, position, sample)
-        average = self._average_at(position, sample)
-        stretch = grid.SPACING * self._scale[sample] * average * (1 - average)
+        cubics, low, high = self._cubics(), self._lowest[sample], self._highest[sample]
+        for _ in range(48):
+            standard = (low + high) / 2
+            score, slope = _spline(cubics, grid.to_position(standard), sample)
+            below = score < target
+            low, high = np.where(below, standard, low), np.where(below, high, standard)
+        average = self._average_at(standard, sample)
+        stretch = grid.cell_width(standard) * self._scale[sample] * average * (1 - average)
         with np.errstate(invalid="ignore"):
             beyond = np.where(stretch > 0, (target - score) / slope * stretch, 0)
         return np.exp(self._log_weight0[sample] + self._growth[sample] * (average + beyond))
@@ -123,22 +127,21 @@ class OpenEndedLaw:
     def _cubics(self) -> Array:
         return self._xp.dot(self._rises, _rises_to_cubics()).ravel()
 
-    def _average_at(self, position: Array, sample: Array = slice(None)) -> Array:
-        standard = (position - grid.CELLS_BELOW) * grid.SPACING
+    def _average_at(self, standard: Array, sample: Array = slice(None)) -> Array:
         logit = self._median[sample] + self._scale[sample] * standard
         return _sigmoid(self._xp.clip(logit, -30, 30))
 
     def _score(self, weight: Array, sample: Array) -> tuple[Array, Array]:
         """The normal score, and its derivative in ln(weight)."""
         xp = namespace(self._growth, weight)
-        growth, cell_width = self._growth[sample], grid.SPACING * self._scale[sample]
-        log_weight = xp.log(xp.clip(weight, 1e-300, 1e300))
+        growth, scale = self._growth[sample], self._scale[sample]
+        log_weight = xp.log(xp.clip(weight, 1e-30, 1e30))
         average = (log_weight - self._log_weight0[sample]) / growth
-        inside = xp.clip(average, self._average_at(0)[sample], self._average_at(grid.CELLS)[sample])
-        logit = xp.log(inside / (1 - inside))
-        position = (logit - self._median[sample]) / cell_width + grid.CELLS_BELOW
-        score, slope = _spline(self._cubics(), position, sample)
-        slope = slope / (cell_width * inside * (1 - inside))
+        lowest, highest = self._average_at(self._lowest), self._average_at(self._highest)
+        inside = xp.clip(average, lowest[sample], highest[sample])
+        standard = (xp.log(inside / (1 - inside)) - self._median[sample]) / scale
+        score, slope = _spline(self._cubics(), grid.to_position(standard), sample)
+        slope = slope / (grid.cell_width(standard) * scale * inside * (1 - inside))
         return score + slope * (average - inside), slope / growth
 
 
@@ -174,7 +177,6 @@ def _table() -> tuple[Array, ...]:
 @cache
 def _rises_to_cubics() -> Array:
     """From the rises of a B-spline's control points to four power coefficients for each cell."""
-    # Repeating the end rises leaves no curvature where the spline meets its straight extensions.
     rises = np.pad(np.eye(grid.CELLS), ((0, 0), (1, 1)), mode="edge")
     controls = np.cumsum(np.pad(rises, ((0, 0), (1, 0))), axis=1)
     basis = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
@@ -185,10 +187,10 @@ def _rises_to_cubics() -> Array:
 
 @cache
 def _quadrature() -> tuple[Array, Array, Array]:
-    """Evenly spaced standardised logits, and the maps from rises to scores and slopes there."""
+    """The midpoint rule's standardised logits, and the maps from rises to scores and slopes."""
     position = (np.arange(grid.CELLS * _POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
     maps = _spline(_rises_to_cubics().ravel(), position, np.arange(grid.CELLS)[:, None])
-    return (position - grid.CELLS_BELOW) * grid.SPACING, *maps
+    return grid.from_position(position), *maps
 
 
 def _spline(cubics: Array, position: Array, sample: Array) -> tuple[Array, Array]:

@@ -16,9 +16,7 @@ from bayesgrowth.processes import open_ended_grid as grid
 
 STEPS = 64
 PATH_PAIRS = 256
-LEVELS = np.array(
-    [-7.5, -5.7, -4.2, -3, -2, -1.2, -0.5, 0.2, 0.9, 1.6, 2.4, 3.2, 4.1, 5.1, 6.2, 7.5]
-)
+LEVELS = 1.6 * np.sinh(np.linspace(-2.25, 2.25, 22))  # normal scores, out to 7.5
 
 
 def fixed_shocks() -> Array:
@@ -81,24 +79,30 @@ class _Average:
 
 
 def table_row(start: float, advance: float, spread: float, shocks: Array) -> Array:
-    """The median's offset, the log scale and the spline's log rises, at one point."""
+    """The median's offset, and the logs of the scale, the tails' starts and the spline's rises."""
     average = _Average(start, advance, spread)
     lines = zip(LEVELS, average.likeliest_directions(), strict=True)
     values, scores = np.transpose([average.point(*line, shocks) for line in lines])
     quantile = scipy.interpolate.CubicSpline(scores, values)
     median, scale = quantile(0), (quantile(1) - quantile(-1)) / 2
 
-    score = scipy.interpolate.CubicSpline((values - median) / scale, scores, bc_type="natural")
-    middles = grid.SPACING * (np.arange(-grid.CELLS_BELOW, grid.CELLS_ABOVE) + 0.5)
-    edges = middles + grid.SPACING * np.array([[-1.5], [-0.5], [0.5], [1.5]])
-    inside = np.clip(edges, score.x[0], score.x[-1])
-    before, rise, after = np.diff(score(inside) + score(inside, 1) * (edges - inside), axis=0)
-    # A B-spline smooths its control points: sharpen them by as much.
-    log_rises = np.log(rise) - (before - 2 * rise + after) / (6 * rise)
+    standard = (values - median) / scale
+    edges = grid.from_position(np.arange(grid.CELLS + 1))
+    inside = np.clip(edges, standard[0], standard[-1])
+    secants = np.diff(scores) / np.diff(standard)
+    beyond = np.where(edges < 0, secants[0], secants[-1]) * (edges - inside)
+    smooth, monotone = (
+        np.diff(interpolant(standard, scores)(inside) + beyond)
+        for interpolant in (scipy.interpolate.CubicSpline, scipy.interpolate.PchipInterpolator)
+    )
+    rises = wanted = np.clip(smooth, 0.8 * monotone, 1.25 * monotone)  # far out, it can overshoot
+    for _ in range(5):  # a B-spline smooths its control points, so sharpen them
+        rises = rises * wanted / scipy.ndimage.convolve1d(rises, [1 / 6, 4 / 6, 1 / 6])
+    tails = np.abs(np.interp([-grid.TAIL_SCORE, grid.TAIL_SCORE], scores, standard))
 
     unit = grid.scale_unit(advance, spread)
     without_noise, _ = average.logit(np.zeros(STEPS))
-    return np.concatenate([[(median - without_noise) / unit, np.log(scale / unit)], log_rises])
+    return np.append((median - without_noise) / unit, np.log([scale / unit, *tails, *rises]))
 
 
 def build_table() -> Array:
