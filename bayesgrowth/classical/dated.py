@@ -57,7 +57,7 @@ def _chance_of_bumps(dated: list[Sample]) -> float:
                 roots[part], weights=widths[part], increasing=rising
             ).x
             misfit += 4 * float(widths[part] @ (roots[part] - shape) ** 2)
-        freedom += np.count_nonzero(sample.counts)
+        freedom += int(np.count_nonzero(sample.counts))
     return float(scipy.stats.chi2.sf(misfit, freedom))
 
 

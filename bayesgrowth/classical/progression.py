@@ -85,7 +85,7 @@ def _modes(sample: Sample) -> list[Component]:
 
 def _link(samples: Sequence[Sample], modes: Sequence[list[Component]]) -> list[Chain]:
     """Join modes of successive samples, by the curve that carries most of them onto one another."""
-    dated = [
+    dated: list[tuple[Any, ...]] = [
         (one.years, *np.array([(mode.mean, mode.sd) for mode in found]).T)
         for one, found in zip(samples, modes, strict=True)
         if found

@@ -141,7 +141,7 @@ def _read(
         header = key(assigned[sizes[0]][0])
         said = "midpoint" if header.startswith(_MIDPOINTS[:-1]) else None
         classes = said if sizes[0].name == "size" else sizes[0].name
-    plain = "size" in written and np.array_equal(*written["size"].T, equal_nan=True)
+    plain = "size" in written and not (written["size"][:, 0] < written["size"][:, 1]).any()
     single = plain and _COUNT not in assigned and (classes is None or width is not None)
     if not single:
         # Classes are not numbers that `extract` would take, so it is given their row numbers.

@@ -136,6 +136,23 @@ def test_raised_counts_need_the_number_measured(sheet):
     assert list(read_lengths(path).frame["count"]) == [2, 6]
 
 
+def test_pivot_tables_and_workbooks_with_dates_as_headers(tmp_path):
+    days = pd.to_datetime(["2020-03-01", "2020-09-01"])
+    pivot = pd.DataFrame([[1, 0], [2, 5], [3, 4]], pd.Index([11, 13, 15], name="length"), days)
+    pivot.to_excel(tmp_path / "wide.xlsx")
+    for data in (pivot, tmp_path / "wide.xlsx"):
+        assert [list(one.counts) for one in samples(read_lengths(data))] == [[1, 2, 3], [0, 5, 4]]
+
+
+def test_groups_pass_through_or_are_added_up(sheet):
+    path = sheet("sex,from,to,n|F,10,12,1|F,12,,2|M,10,12,4|M,12,,8")
+    frame = read_lengths(path, {"group": "sex"}, extra=["group"]).frame
+    assert frame.groupby("group", observed=True)["count"].sum().to_dict() == {"F": 3, "M": 12}
+    table = read_lengths(path)
+    assert table.frame.to_numpy().tolist() == [[10, 12, 5], [12, INF, 10]]
+    assert "Added 2 rows" in " ".join(table.notes)
+
+
 def test_a_table_passes_through():
     table = counted([11, 13])
     assert read_lengths(table) is table
