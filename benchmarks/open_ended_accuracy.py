@@ -92,6 +92,18 @@ def moment_errors(cases):
         yield np.abs(np.ravel(OpenEndedLaw(day, **vars(process)).moments(6)) - exact) / units
 
 
+def report_moments():
+    random = np.random.default_rng(1)
+    cases = [from_prior(random.standard_normal(5), 10 ** random.random()) for _ in range(100)]
+    errors = np.array(list(moment_errors(cases)))
+    print("Errors of mean, SD, skewness and moments 4 to 6, over 100 draws from the priors")
+    for percentile in (50, 90, 100):
+        print(
+            f"  percentile {percentile}:",
+            *(f"{e:.2g}" for e in np.percentile(errors, percentile, axis=0)),
+        )
+
+
 def main(fish=400_000):
     random = np.random.default_rng(0)
     groups = {
@@ -109,14 +121,7 @@ def main(fish=400_000):
         print(f"  {name}: {held}/{len(cases)} in range, {summary}")
         worst = max(worst, found.max())
 
-    cases = [from_prior(random.standard_normal(5), 10 ** random.random()) for _ in range(100)]
-    errors = np.array(list(moment_errors(cases)))
-    print("Errors of mean, SD, skewness and moments 4 to 6, over 100 draws from the priors")
-    for percentile in (50, 90, 100):
-        print(
-            f"  percentile {percentile}:",
-            *(f"{e:.2g}" for e in np.percentile(errors, percentile, axis=0)),
-        )
+    report_moments()
     if worst >= TARGET:
         raise SystemExit(f"The largest distance, {worst:.4f}, misses the target of {TARGET}.")
 

@@ -112,7 +112,7 @@ class OpenEndedProcess:
     def exact_moments(self, day: float, order: int = 3) -> np.ndarray:
         """Mean, SD and standardised moments up to `order` by Feynman-Kac, without the table.
 
-        For one set of parameters. It takes a few hundredths of a second.
+        For one set of parameters. It takes about a tenth of a second.
         """
         self._require_spread(_checked("day", day, zero_allowed=True))
         if self.shape or np.ndim(day) or order < 2:
@@ -123,12 +123,21 @@ class OpenEndedProcess:
         position = np.arange(-12, 12, 0.9 / np.sqrt(steps))
         kernel = scipy.stats.norm.pdf(np.arange(-9, 10) * 0.9)
         kernel /= kernel.sum()
-        powers = np.arange(order + 1)[:, None]
-        expected = np.ones((order + 1, len(position)))
+        # Carry the moments of weight / (weight on the central path) - 1, where little cancels.
+        powers, central_weight = np.arange(order + 1), self.weight0
+        binomials = scipy.special.comb(powers[:, None], powers)
+        lags = np.abs(powers[:, None] - powers)
+        expected = np.outer(powers == 0, np.ones_like(position))
         for step in range(steps, -1, -1):
-            room = scipy.special.expit(-start - advance * step / steps - spread * position)
-            share = (0.5 if step in (0, steps) else 1) / steps
-            expected *= np.exp(powers * self.r * day * share * room)
+            logit = start + advance * step / steps
+            growth = self.r * day * (0.5 if step in (0, steps) else 1) / steps
+            central_room = scipy.special.expit(-logit)
+            central_weight = central_weight * np.exp(growth * central_room)
+            gain = np.expm1(
+                growth * (scipy.special.expit(-logit - spread * position) - central_room)
+            )
+            gains, factors = (np.vander(x, order + 1, increasing=True).T for x in (gain, 1 + gain))
+            expected = np.einsum("kj,kjx,jx->kx", binomials, gains[lags], factors * expected)
             if step:
                 expected = scipy.ndimage.correlate1d(expected, kernel, mode="nearest")
         raw = scipy.interpolate.CubicSpline(position, expected, axis=1)(0)
@@ -138,7 +147,7 @@ class OpenEndedProcess:
         ]
         sd = np.sqrt(central[2])
         higher = [central[k] / sd**k for k in range(3, order + 1)]
-        return np.array([self.weight0 * raw[1], self.weight0 * sd, *higher])
+        return np.array([central_weight * (1 + raw[1]), central_weight * sd, *higher])
 
     def paths(
         self, days: ArrayLike, n: int, *, step: float | None = None, seed: Seed = None

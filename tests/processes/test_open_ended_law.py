@@ -27,7 +27,7 @@ def test_the_density_integrates_to_the_cdf_and_the_mean(sample):
     assert mean == pytest.approx(LAW.moments()[0][sample], rel=1e-5)
 
 
-@pytest.mark.parametrize("day", [30, 90])
+@pytest.mark.parametrize("day", [10, 30, 90])
 def test_six_moments_match_feynman_kac(day):
     exact = OpenEndedProcess(**AYU).exact_moments(day, 6)
     assert np.ravel(OpenEndedLaw(day, **AYU).moments(6)) == pytest.approx(exact, rel=5e-3)
