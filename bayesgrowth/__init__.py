@@ -1,1 +1,37 @@
 """Bayesian inference of animal growth."""
+
+from importlib import import_module as _import_module
+from pkgutil import resolve_name as _resolve_name
+from typing import Any as _Any
+
+# Each name is imported on first use, so that `import bayesgrowth` doesn't wait for PyMC.
+_HOMES = {
+    "Fit": "inference.fit",
+    "GrowthWarning": "errors",
+    "InputError": "errors",
+    "SizeAtAge": "formulations.size_at_age",
+    "compare": "inference.comparison",
+    "fit": "inference.fit",
+    "load": "inference.fit",
+    "plot": "reporting.plots",
+    "plot_priors": "reporting.plots",
+    "read": "data",
+    "report": "reporting.report",
+}
+_SUBPACKAGES = ("classical", "curves", "datasets", "processes")
+
+__all__ = [*_HOMES, *_SUBPACKAGES]
+
+
+def __getattr__(name: str) -> _Any:
+    if name in _HOMES:
+        return _resolve_name(f"bayesgrowth.{_HOMES[name]}:{name}")
+    if name in _SUBPACKAGES:
+        return _import_module(f"bayesgrowth.{name}")
+    if name == "__version__":
+        return _import_module("importlib.metadata").version("bayesgrowth")
+    raise AttributeError(f"module 'bayesgrowth' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

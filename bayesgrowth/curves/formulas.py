@@ -62,16 +62,23 @@ def richards(age: Array, Linf: Array, K: Array, t_inflection: Array, shape: Arra
     return Linf * xp.exp(xp.log1p(-remaining) / shape)
 
 
+def richards_progress(log_fraction: Array, shape: Array) -> Array:
+    """The inverse of `richards`: K (age - t_inflection) where ln(size / Linf) is given."""
+    xp = namespace(log_fraction, shape)
+    shape = _off_zero(shape)
+    return -xp.log(-xp.expm1(shape * log_fraction) / shape)
+
+
 def schnute(
-    age: Array, L1: Array, L2: Array, rate: Array, shape: Array, age1: Array, age2: Array
+    age: Array, L1: Array, L2: Array, K: Array, shape: Array, age1: Array, age2: Array
 ) -> Array:
     """Schnute (1981): size^shape is von Bertalanffy through (age1, L1) and (age2, L2).
 
-    `rate` is Schnute's a, of either sign, and `shape` his b. His cases with a zero are limits.
+    `K` is Schnute's a, of either sign, and `shape` his b. His cases with a zero are limits.
     """
-    xp = namespace(age, L1, L2, rate, shape)
-    rate, shape = _off_zero(rate), _off_zero(shape)
-    progress = xp.expm1(-rate * (age - age1)) / xp.expm1(-rate * (age2 - age1))
+    xp = namespace(age, L1, L2, K, shape)
+    K, shape = _off_zero(K), _off_zero(shape)
+    progress = xp.expm1(-K * (age - age1)) / xp.expm1(-K * (age2 - age1))
     gain = xp.maximum(xp.expm1(shape * xp.log(L2 / L1)) * progress, -1 + 1e-15)
     return L1 * xp.exp(xp.log1p(gain) / shape)
 

@@ -1,0 +1,1 @@
+"""The PyMC model factories. docs/extending.md says how to add one."""

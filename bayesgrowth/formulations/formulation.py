@@ -1,0 +1,110 @@
+"""The settings of a model: a frozen record that turns into JSON and back."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, get_type_hints
+
+import pandas as pd
+
+from bayesgrowth.data.table import Table
+from bayesgrowth.errors import unknown_choice
+from bayesgrowth.files import StrPath
+from bayesgrowth.formulations.lazy import pm
+from bayesgrowth.formulations.prior import as_prior
+from bayesgrowth.formulations.registry import formulation_class
+from bayesgrowth.formulations.settings import coerce
+
+if TYPE_CHECKING:
+    from bayesgrowth.formulations.problem import Problem
+
+Data = pd.DataFrame | StrPath
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulation(ABC):
+    """What every formulation takes and does.
+
+    Args:
+        columns: The header for each role, where its spelling doesn't settle it.
+        priors: Overrides by parameter, as text ("Normal(440, 5)"), a PreliZ distribution, or a
+            number to hold it fixed. A name such as "Linf[M]" sets one group's.
+        time_unit: The unit of ages and times, if the header doesn't say.
+        size_unit: The unit of sizes, if the header doesn't say.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    priors: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    time_unit: str | None = None
+    size_unit: str | None = None
+
+    name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, annotation in _annotations(type(self)).items():
+            object.__setattr__(self, name, coerce(name, getattr(self, name), annotation))
+        priors = {name: as_prior(spec).text() for name, spec in self.priors.items()}
+        object.__setattr__(self, "priors", priors)
+
+    @abstractmethod
+    def _prepare(self, data: Data) -> Table:
+        """Find and check the columns. All that a fit needs of the data must be in the result."""
+
+    @abstractmethod
+    def _bind(self, table: Table) -> Problem:
+        """This formulation on a prepared table. Also called on the table of a saved fit."""
+
+    @abstractmethod
+    def simulate(
+        self, parameters: Mapping[str, Any], design: pd.DataFrame, *, seed: int | None = None
+    ) -> pd.DataFrame:
+        """A table with the design's rows and simulated sizes, labelled as simulated."""
+
+    def build(self, data: Data) -> pm.Model:
+        """A plain PyMC model of the data, to extend or to sample yourself."""
+        return pose(self, data).build()
+
+    def to_json(self) -> str:
+        return json.dumps(settings_of(self))
+
+    @staticmethod
+    def from_json(text: str) -> Formulation:
+        return from_settings(json.loads(text))
+
+
+def pose(formulation: Formulation, data: Data) -> Problem:
+    """Check the data and the priors against the formulation."""
+    problem = formulation._bind(formulation._prepare(data))
+    problem.priors  # noqa: B018  (a wrong override is an error now, not after compiling)
+    return problem
+
+
+def settings_of(formulation: Formulation, *, defaults: bool = True) -> dict[str, Any]:
+    """The formulation's name, as "model", and its fields."""
+    settings: dict[str, Any] = {"model": formulation.name}
+    for item in fields(formulation):
+        value = getattr(formulation, item.name)
+        default = item.default if item.default_factory is MISSING else item.default_factory()
+        if defaults or value != default:
+            settings[item.name] = value
+    return settings
+
+
+def from_settings(settings: Mapping[str, Any]) -> Formulation:
+    given = dict(settings)
+    kind = formulation_class(str(given.pop("model", "size-at-age")))
+    known = _annotations(kind)
+    for name in given:
+        if name not in known:
+            raise unknown_choice(f"{kind.name} setting", name, known)
+    return kind(**given)
+
+
+@cache
+def _annotations(kind: type) -> dict[str, Any]:
+    hints = get_type_hints(kind)
+    return {item.name: hints[item.name] for item in fields(kind)}

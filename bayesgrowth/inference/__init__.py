@@ -1,0 +1,1 @@
+"""Sampling, and everything that is done with a posterior."""

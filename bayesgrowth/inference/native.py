@@ -1,0 +1,114 @@
+"""Native calls from nutpie into the code that PyTensor has compiled and cached.
+
+nutpie's own route wraps the log density in a function that Numba compiles afresh, whole, in every
+process: about ten seconds. Here a small wrapper calls the cached code through its address.
+This is the one module that leans on Numba's calling convention and on nutpie's model record.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from nutpie.compile_pymc import CompiledPyMCModel
+
+_DOUBLES = types.CPointer(types.double)
+_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+_EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
+
+
+class NativeDensity:
+    """A compiled function of (position, *inputs) that gives ([log density, *gradient],)."""
+
+    def __init__(self, function: Any, inputs: Sequence[np.ndarray], size: int) -> None:
+        self._function, self._inputs, self._size = function, inputs, size
+        signature = tuple(numba.typeof(array) for array in (np.empty(size), *inputs))
+        # The arguments as the code takes them: PyTensor's cached functions take one tuple.
+        _, _, folded, _ = function.get_call_template(signature, {})
+        compiled = function.overloads[tuple(folded)]
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        self._wrapper = _wrapper(signature, compiled.signature.args, compiled.signature.return_type)
+        words = [address, *(word for array in inputs for word in _array_record(array))]
+        self._record = np.array(words, dtype=np.intp)
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        try:
+            (values,) = self._function(np.array(position, dtype=float), *self._inputs)
+        except (ValueError, ArithmeticError):
+            return -np.inf, np.zeros(self._size)
+        return values[0], values[1:]
+
+    def for_nutpie(self, start: Callable[[int], np.ndarray]) -> Any:
+        """A model whose one variable, "position", is the unconstrained draw."""
+        known = {
+            "compiled_logp_func": self._wrapper,
+            "compiled_expand_func": SimpleNamespace(address=_copy_position.address),
+            "initial_point_func": start,
+            "user_data": self._record,
+            "n_expanded": self._size,
+            "shape_info": (["position"], [slice(0, self._size)], [(self._size,)]),
+            "logp_func": self,  # keeps the code and the inputs alive while chains run
+            "dims": {},
+            "_n_dim": self._size,
+            "_shapes": {"position": (self._size,)},
+            "_coords": {},
+        }
+        fields = dataclasses.fields(CompiledPyMCModel)
+        return CompiledPyMCModel(**{field.name: known.get(field.name) for field in fields})
+
+
+def _array_record(array: np.ndarray) -> list[int]:
+    # Numba's layout. With no owner (the two zeros), threads share it without counting references.
+    return [0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides]
+
+
+@cache
+def _wrapper(arguments: tuple[Any, ...], folded: tuple[Any, ...], result: Any) -> Any:
+    @intrinsic
+    def call(typing_context: Any, position: Any, record: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            words = builder.bitcast(given[1], cgutils.intp_t.as_pointer())
+            kind = context.call_conv.get_function_type(result, folded)
+            function = builder.inttoptr(builder.load(words), kind.as_pointer())
+            values, offset = [given[0]], 1
+            for argument in arguments[1:]:
+                place = builder.gep(words, [cgutils.intp_t(offset)])
+                pointer = context.get_value_type(argument).as_pointer()
+                values.append(builder.load(builder.bitcast(place, pointer)))
+                offset += 5 + 2 * argument.ndim
+            if isinstance(folded[0], types.BaseTuple):
+                values = [context.make_tuple(builder, folded[0], values)]
+            status, value = context.call_conv.call_function(
+                builder, function, result, folded, values
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                context.call_conv.return_status_propagate(builder, status)
+            return value
+
+        return result(position, record), generate
+
+    def log_density(size: Any, position: Any, gradient: Any, logp: Any, record: Any) -> int:
+        # To nutpie a positive status is a divergence, and a negative one ends the run.
+        try:
+            values = call(numba.carray(position, (size,)), record)[0]
+        except Exception:
+            return 1
+        logp[0] = total = values[0]
+        for index in range(size):
+            gradient[index] = values[index + 1]
+            total += values[index + 1]
+        return 0 if total - total == 0 else 3
+
+    return numba.cfunc(_LOGP)(log_density)
+
+
+@numba.cfunc(_EXPAND, cache=True)
+def _copy_position(size: Any, expanded: Any, position: Any, out: Any, record: Any) -> int:
+    for index in range(size):
+        out[index] = position[index]
+    return 0

@@ -1,0 +1,75 @@
+"""What the tests of every formulation share."""
+
+import numpy as np
+import pandas as pd
+
+import bayesgrowth as bg
+
+
+def evaluate(model, outputs, values):
+    """Graph outputs at values of the free variables, on their own scale, without compiling."""
+    import pytensor
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    plain = remove_value_transforms(model)
+    graphs = outputs(plain)
+    mode = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
+    function = pytensor.function(plain.value_vars, graphs, mode=mode, on_unused_input="ignore")
+    return function(*(np.asarray(values[v.name], dtype=v.dtype) for v in plain.value_vars))
+
+
+def log_density(model, values, *, priors=True):
+    """The log density with no transforms; without `priors`, of observations and potentials alone."""
+
+    def outputs(plain):
+        return [plain.logp(None if priors else plain.observed_RVs + plain.potentials)]
+
+    return float(evaluate(model, outputs, values)[0])
+
+
+def deterministics(model, values):
+    found = evaluate(model, lambda plain: plain.replace_rvs_by_values(plain.deterministics), values)
+    return dict(zip((variable.name for variable in model.deterministics), found, strict=True))
+
+
+def assert_converged(fit):
+    summary = fit.summary()
+    assert fit.diagnose().ok, str(fit.diagnose())
+    assert fit.diagnose().divergences == 0
+    own = summary[~summary.index.str.contains("_diff[", regex=False)]
+    assert own["r_hat"].max() <= 1.01
+    assert own["ess_bulk"].min() >= 400
+
+
+def assert_covers(fit, truth, prob=0.998):
+    """The interval is wide so that a right model passes with any seed, many parameters at once."""
+    summary = fit.summary(prob)
+    for name, value in truth.items():
+        assert summary.loc[name, "lower"] <= value <= summary.loc[name, "upper"], summary.loc[name]
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def assert_contract(fit, folder):
+    """Take a fit through everything that all formulations promise."""
+    formulation = fit.formulation
+    assert formulation.from_json(formulation.to_json()) == formulation
+    assert np.isfinite(fit.summary()["median"]).all()
+    assert len(fit.check().statistics) > 0
+    assert np.isfinite(fit._loo.elpd).all()
+    assert {"quantity", "median", "lower", "upper"} <= set(fit.predict())
+    assert bg.plot(fit).axes
+    assert "data:image/" in bg.report(fit, folder / "report.html").read_text(encoding="utf-8")
+
+    reopened = bg.load(fit.save(folder / "fit.nc"))
+    assert reopened.formulation == formulation
+    assert reopened.priors == fit.priors
+    assert reopened.notes == fit.notes
+    assert reopened.diagnose().warnings == fit.diagnose().warnings
+    pd.testing.assert_frame_equal(
+        reopened.data, fit.data, check_names=False, check_index_type=False
+    )
+    pd.testing.assert_frame_equal(reopened.summary(), fit.summary())
+    pd.testing.assert_frame_equal(reopened.predict(), fit.predict())
