@@ -28,3 +28,5 @@ class Parameter:
     """Never warn that the prior drives it: data are not expected to say much."""
     contrasted: bool = False
     """Report differences between the labels of its one dimension."""
+    label_priors: tuple[tuple[str, Prior], ...] = ()
+    """The labels whose default prior is not `prior`."""

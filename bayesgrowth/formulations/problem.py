@@ -117,6 +117,9 @@ class Problem(ABC):
         """The defaults with the user's overrides, by name, or by "name[label]" for one label."""
         priors = {name: item.prior for name, item in self.parameters.items() if item.prior}
         allowed = [*priors, *(key for name in priors for key in self.labels(name) if key != name)]
+        for name, item in self.parameters.items():
+            if name not in self.formulation.priors:
+                priors |= {f"{name}[{label}]": prior for label, prior in item.label_priors}
         for key, text in self.formulation.priors.items():
             if key not in allowed:
                 raise unknown_choice("prior for", key, allowed[:40])

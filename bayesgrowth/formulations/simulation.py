@@ -12,6 +12,10 @@ from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.records import Draws
 
 
+def is_given(parameters: Mapping[str, Any], name: str) -> bool:
+    return any(key.split("[")[0] == name for key in parameters)
+
+
 def given_values(parameters: Mapping[str, Any], name: str, labels: Sequence[str] = ()) -> Any:
     """A parameter's value for each label, from "name[label]", or from "name" for all at once."""
     shared = parameters.get(name)

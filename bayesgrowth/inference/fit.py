@@ -142,13 +142,15 @@ class Fit:
 
     def _prediction(self, where: Mapping[str, Any]) -> Prediction:
         predict = self._problem.predict
-        known = list(inspect.signature(predict).parameters)[2:]
+        arguments = list(inspect.signature(predict).parameters.values())[2:]
+        known = [item.name for item in arguments if item.kind is not item.VAR_KEYWORD]
         hints = get_type_hints(predict, {**predict.__globals__, "Draws": Any})  # type: ignore[attr-defined]
         for name in where:
-            if name not in known:
+            # A problem that takes any name, for its covariates, checks those itself.
+            if name not in known and len(known) == len(arguments):
                 raise unknown_choice("place to predict at called", name, known)
-        checked = {name: coerce(name, value, hints[name]) for name, value in where.items()}
-        return predict(self._draws, self._rng(), **checked)
+        checked = {name: coerce(name, where[name], hints[name]) for name in where if name in known}
+        return predict(self._draws, self._rng(), **{**where, **checked})
 
 
 def fit(
