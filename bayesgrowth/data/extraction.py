@@ -60,13 +60,20 @@ def extract(
         size_unit=units.canonical_size_unit(size_unit) if size_unit else None,
         time_origin=None if time_origin is None else _iso(_origin(time_origin)),
         notes=tuple(data.attrs.get("notes", ())),
-        simulated=bool(data.attrs.get("simulated", False)),
+        simulated=_is_simulated(data),
         row_word="line" if row_word(data.index) == "line" else "row",
     )
     try:
         return _fill(table, data, list(roles), columns or {})
     except InputError as error:
         raise table.error(str(error)) from None
+
+
+def _is_simulated(data: pd.DataFrame) -> bool:
+    """`simulate` marks its tables in a column too, which survives being written to a file."""
+    marks = data["simulated"].unique() if list(data.columns).count("simulated") == 1 else ()
+    marked = any(str(mark).lower() in ("true", "yes", "1", "1.0") for mark in marks)
+    return marked or bool(data.attrs.get("simulated", False))
 
 
 def _fill(

@@ -50,6 +50,12 @@ class Table:
     row_word: Literal["line", "row"] = "line"
     """What the index counts: lines of a file, or rows of a DataFrame."""
 
+    @property
+    def rows_used(self) -> int:
+        """Rows of the user's file. One of them may stand for several in `frame`."""
+        lines = self.frame.index
+        return min(self.rows_read, lines.nunique() if self.row_word == "line" else len(lines))
+
     def noting(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
 

@@ -1,0 +1,3 @@
+from bayesgrowth.cli import main
+
+main()

@@ -1,0 +1,115 @@
+"""A recipe: the data, the formulation and the sampler's settings, as TOML."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+from charset_normalizer import from_bytes
+
+from bayesgrowth import datasets
+from bayesgrowth.data import read
+from bayesgrowth.errors import InputError, unknown_choice
+from bayesgrowth.formulations.formulation import Formulation, from_settings, settings_of
+from bayesgrowth.formulations.settings import coerce
+
+_READING = {
+    "sheet": str | int,
+    "missing": tuple[str | float, ...],
+    "encoding": str,
+    "decimal": str,
+    "dayfirst": bool,
+}
+_SAMPLER = {"draws": int, "tune": int, "chains": int, "target_accept": float}
+_LARGEST = 1_000_000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    formulation: Formulation
+    data: Path | None = None
+    dataset: str | None = None
+    seed: int | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    sampler: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> Recipe:
+        try:
+            values = tomllib.loads(_text(path))
+            data = coerce("data", values.pop("data", None), str | None)
+            dataset = coerce("dataset", values.pop("dataset", None), str | None)
+            if data and dataset:
+                raise InputError("give data or dataset, not both.")
+            return cls(
+                data=path.parent / Path(data).expanduser() if data else None,
+                dataset=dataset,
+                seed=coerce("seed", values.pop("seed", None), int | None),
+                reading=_section("read", values.pop("read", {}), _READING),
+                sampler=_section("sampler", values.pop("sampler", {}), _SAMPLER),
+                formulation=from_settings(values),
+            )
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(
+                f"{path.name}: this is not TOML: {error}. Text needs straight quotes, and a Windows "
+                "path single ones: data = 'C:\\fish.csv'."
+            ) from error
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from error
+
+    def load_data(self) -> pd.DataFrame:
+        if self.data:
+            return read(self.data, **self.reading)
+        if self.dataset:
+            return datasets.load(self.dataset)
+        raise InputError('The recipe names no data. Add data = "FILE" to it, or give --data FILE.')
+
+    def to_toml(self, folder: Path) -> str:
+        """The recipe as a file in `folder`, from where its paths are counted."""
+        source = {"data": _relative(self.data, folder)} if self.data else {"dataset": self.dataset}
+        settings = settings_of(self.formulation, defaults=False)
+        # Defaults are written too, so that the recipe says what was fitted; TOML has no None.
+        for name, value in settings_of(self.formulation).items():
+            if value not in (None, {}, ()):
+                settings[name] = value
+        settings = {name: "none" if value is None else value for name, value in settings.items()}
+        sections = {"read": dict(self.reading), "sampler": dict(self.sampler)}
+        values = source | {"seed": self.seed} | settings | {k: v for k, v in sections.items() if v}
+        return "# To fit again: bayesgrowth run recipe.toml --out DIR\n" + tomli_w.dumps(values)
+
+
+def _text(path: Path) -> str:
+    try:
+        if path.stat().st_size > _LARGEST:
+            raise InputError("this is too large to be a recipe. For a data file, use `fit`.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"can't be read: {error.strerror}.") from error
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Notepad's other choices.
+        match = from_bytes(raw, cp_isolation=["utf_16", "cp1252"]).best()
+        if match is None:
+            raise InputError("this is not text. Save it as UTF-8.") from None
+        return str(match)
+
+
+def _section(name: str, values: Any, known: Mapping[str, Any]) -> dict[str, Any]:
+    section = coerce(f"[{name}]", values, Mapping[str, Any])
+    for key in section.keys() - known.keys():
+        raise unknown_choice(f"[{name}] setting", key, known)
+    return {key: coerce(key, value, known[key]) for key, value in section.items()}
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return str(path.resolve())
