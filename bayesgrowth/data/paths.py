@@ -55,7 +55,7 @@ def extract_paths(
     if isinstance(data, str | PathLike):
         data = read(data)
     chosen = dict(columns or {})
-    clock = _clock(data, chosen)
+    clock = choose_clock(data, chosen)
     chosen.pop("time" if clock is AGE else "age", None)
     table = extract(
         data,
@@ -76,7 +76,7 @@ def extract_paths(
     return _means(table, labels)
 
 
-def _clock(data: pd.DataFrame, columns: Mapping[str, str | None]) -> Role:
+def choose_clock(data: pd.DataFrame, columns: Mapping[str, str | None]) -> Role:
     if columns.get("age") and columns.get("time"):
         raise InputError("A path has one clock. Name a column for age or for time, not both.")
     if columns.get("age"):
