@@ -51,6 +51,8 @@ class Units:
     """For units of one row: the first unit with the same values, so that it is computed once."""
     counts: np.ndarray | None = None
     """For length classes: how many animals have that unit's log-likelihood."""
+    most_draws: int = 4000
+    """Fewer, where each log-likelihood is a costly integral."""
 
 
 @dataclass(frozen=True, eq=False)

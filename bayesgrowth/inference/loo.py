@@ -33,7 +33,7 @@ def leave_one_out(problem: Problem, draws: Draws) -> Loo:
     twins = np.arange(units.of_row.max() + 1) if units.twins is None else units.twins
     distinct = np.unique(twins)
     # Among many units each has little pull on the posterior, so few draws do.
-    draws = thin(draws, 1000 if len(distinct) > _MANY_UNITS else 4000)
+    draws = thin(draws, min(units.most_draws, 1000 if len(distinct) > _MANY_UNITS else 4000))
     samples = draws.sizes["sample"]
     elpd, fitted, pareto_k = np.empty((3, len(twins)))
     pit = np.full(len(units.of_row), np.nan)
