@@ -6,10 +6,12 @@ from typing import Any as _Any
 
 # Each name is imported on first use, so that `import bayesgrowth` doesn't wait for PyMC.
 _HOMES = {
+    "BertalanffyDiffusion": "formulations.diffusion",
     "Fit": "inference.fit",
     "GrowthWarning": "errors",
     "InputError": "errors",
     "SizeAtAge": "formulations.size_at_age",
+    "Tagging": "formulations.tagging",
     "compare": "inference.comparison",
     "fit": "inference.fit",
     "load": "inference.fit",

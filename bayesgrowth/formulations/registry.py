@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 FORMULATIONS = {
     "size-at-age": "size_at_age:SizeAtAge",
+    "tagging": "tagging:Tagging",
+    "diffusion": "diffusion:BertalanffyDiffusion",
 }
 
 

@@ -1,0 +1,87 @@
+"""What a set of recaptures can't say."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesgrowth.errors import Finding
+from bayesgrowth.formulations.coverage import lacks_old
+from bayesgrowth.formulations.predictive import thin
+from bayesgrowth.formulations.records import Draws
+
+if TYPE_CHECKING:
+    from bayesgrowth.formulations.tagging.problem import TaggingProblem
+
+# Between the animals expected to grow most and least.
+_MOST_SPREAD_RATIO = 2.0
+_LEAST_GROWTH_SEEN = 0.1
+
+
+def of_tags(problem: TaggingProblem, draws: Draws) -> list[Finding]:
+    found = [*_unseen_seasons(problem), *_of_residuals(problem, thin(draws, 100))]
+    for index, label in enumerate(problem.groups):
+        who = f'The group "{label}"' if problem.dims else "The sample"
+        rows = problem.group == index
+        found += _outside_sizes(problem, rows, who)
+        given = {key.removesuffix(f"[{label}]") for key in problem.formulation.priors}
+        if "Linf" in problem.parameters and "Linf" not in given:
+            linf = problem.values(draws, np.array([index]))["Linf"][:, 0]
+            large = np.quantile(problem.size[rows], 0.98, keepdims=True)
+            found += lacks_old(linf, large, problem.size[rows].max(), who)
+    return found
+
+
+def _outside_sizes(problem: TaggingProblem, rows: np.ndarray, who: str) -> list[Finding]:
+    smallest, largest = np.nanmin(problem.release[rows]), problem.size[rows].max()
+    outside = [
+        f"{name} (growth from {size:g})"
+        for name, size in zip(("g_alpha", "g_beta"), problem.reference_sizes, strict=True)
+        if not smallest <= size <= largest
+    ]
+    if not outside:
+        return []
+    message = (
+        f"{who} has tagged animals from size {smallest:.4g} to {largest:.4g} only, and so does not "
+        f"show {' or '.join(outside)}. Choose sizes within that range with --set reference_sizes."
+    )
+    return [Finding("reference_size_unseen", message)]
+
+
+def _unseen_seasons(problem: TaggingProblem) -> list[Finding]:
+    if not problem.curve.is_seasonal:
+        return []
+    start = problem.season[problem.tagged]
+    ends = np.concatenate([start, start + problem.liberty[problem.tagged] / problem.year])
+    if len(np.unique(np.round(12 * ends) % 12)) >= 3:
+        return []
+    message = (
+        "Releases and recaptures fall at fewer than three times of year, so the data can't show "
+        "seasons. Give exact dates, or use the von_bertalanffy curve."
+    )
+    return [Finding("no_seasons", message)]
+
+
+def _of_residuals(problem: TaggingProblem, draws: Draws) -> list[Finding]:
+    expected = problem.mean_growth(draws, problem.tagged).mean(axis=0)
+    sigma, found = float(draws["sigma"].median()), []
+    if np.mean(expected > 2 * sigma) < _LEAST_GROWTH_SEEN:
+        message = (
+            f"Only {np.sum(expected > 2 * sigma)} of {len(expected)} animals were at liberty long "
+            f"enough to grow by twice the error of measurement ({sigma:.3g}). The curve rests on "
+            "them. Add recaptures of small animals after longer times."
+        )
+        found.append(Finding("little_growth", message))
+    if problem.law.names == ("sigma",):
+        misses = np.abs(problem.growth[problem.tagged] - expected)
+        most = expected > np.median(expected)
+        telling = min(most.sum(), (~most).sum()) >= 15
+        if telling and misses[most].mean() > _MOST_SPREAD_RATIO * misses[~most].mean():
+            message = (
+                "Animals that grew more scatter over twice as widely as the rest, so they differ "
+                "in growth. Fabens's model ignores that, and then tends to put Linf too high and K "
+                "too low. Fit with --set method=individual, or method=francis for growth at size."
+            )
+            found.append(Finding("growth_varies", message))
+    return found
