@@ -19,7 +19,7 @@ def evaluate(model, outputs, values):
 
 
 def log_density(model, values, *, priors=True):
-    """The log density with no transforms; without `priors`, of observations and potentials alone."""
+    """The log density with no transforms; without `priors`, of observations and potentials."""
 
     def outputs(plain):
         return [plain.logp(None if priors else plain.observed_RVs + plain.potentials)]

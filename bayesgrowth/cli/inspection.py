@@ -120,7 +120,8 @@ def _show(problem: Problem, found: dict[str, Any]) -> None:
     table = problem.table
     kind = " of simulated data" if table.simulated else ""
     show(
-        f"{table.source}: {table.rows_read} rows{kind} read, {table.rows_used} used by {found['model']}.\n"
+        f"{table.source}: {table.rows_read} rows{kind} read, "
+        f"{table.rows_used} used by {found['model']}.\n"
     )
     rows = [
         (role, column["header"] or "", _values(column)) for role, column in found["columns"].items()

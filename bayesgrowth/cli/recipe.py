@@ -57,8 +57,8 @@ class Recipe:
             )
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
-                f"{path.name}: this is not TOML: {error}. Text needs straight quotes, and a Windows "
-                "path single ones: data = 'C:\\fish.csv'."
+                f"{path.name}: this is not TOML: {error}. Text needs straight quotes, and a "
+                "Windows path single ones: data = 'C:\\fish.csv'."
             ) from error
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from error

@@ -99,7 +99,8 @@ def _show(result: Fit) -> None:
     table = problem.table
     source = f"{table.source} (simulated data)" if table.simulated else table.source
     show(
-        f"{problem.title}: {table.rows_used} of {table.rows_read} rows of {source}; seed {result.seed}\n"
+        f"{problem.title}: {table.rows_used} of {table.rows_read} rows of {source}; "
+        f"seed {result.seed}\n"
     )
     show_table(tables.readable_summary(result))
     show("\nPriors")

@@ -85,7 +85,7 @@ class Expression:
 
     def _error(self, cause: str) -> InputError:
         return InputError(
-            f'Can\'t use the curve "{self._text}": {cause}. Write it with age, parameters, numbers, '
-            f"+ - * / ** and the functions {', '.join(_FUNCTIONS)}; "
+            f'Can\'t use the curve "{self._text}": {cause}. Write it with age, parameters, '
+            f"numbers, + - * / ** and the functions {', '.join(_FUNCTIONS)}; "
             'for example "Linf * (1 - exp(-K * (age - t0))) ** b".'
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -32,7 +32,10 @@ class Scatter:
         of_spread = {"constant": ("sigma",), "cv": ("cv",), "linear": ("sigma_young", "sigma_old")}
         return of_spread[self.spread] + (("nu",) if self.error == "student_t" else ())
 
-    def declare(self, typical_size: float, dims: tuple[str, ...]) -> list[Parameter]:
+    def declare(
+        self, typical_size: float, dims: tuple[str, ...], ends: tuple[float, float] | None = None
+    ) -> list[Parameter]:
+        """`ends` are rough SDs at the two reference ages, as `rough_spread` gives them."""
         # Lognormal, so that a few fish on a smooth curve can't pull the scatter to nothing.
         sigma = log_normal(0.07 * typical_size, 1.5)
         word = "scale" if self.error == "student_t" else "SD"
@@ -45,6 +48,10 @@ class Scatter:
             name: Parameter(name, f"{word} of size {place}", sigma, unit="{size}", dims=dims)
             for name, place in where.items()
         }
+        if ends:
+            # Tighter, since an end may rest on one animal, whose SD alone could shrink to nothing.
+            for name, rough in zip(("sigma_young", "sigma_old"), ends, strict=True):
+                known[name] = replace(known[name], prior=log_normal(rough, 0.7), nuisance=True)
         known["cv"] = Parameter(
             "cv", f"{word} of size over its mean", log_normal(0.1, 1.5), dims=dims
         )
@@ -67,7 +74,7 @@ class Scatter:
         return f"{law} with {spread}"
 
     def sd(self, mean: Array, values: Mapping[str, Array], young: Array, old: Array) -> Array:
-        """`young` and `old` are the mean sizes at the reference ages; beyond them the SD is flat."""
+        """`young` and `old` are the means at the reference ages; beyond them the SD is flat."""
         if self.spread == "constant":
             return values["sigma"] + 0 * mean
         if self.spread == "cv":
@@ -133,3 +140,20 @@ class Scatter:
             return pm.StudentT(name, nu=nu, mu=location, sigma=scale, **options)
         law = pm.LogNormal if self.error == "lognormal" else pm.Normal
         return law(name, mu=location, sigma=scale, **options)
+
+
+def rough_spread(
+    age: np.ndarray, size: np.ndarray, count: np.ndarray | float = 1.0
+) -> tuple[float, float]:
+    """Rough SDs of size at the youngest and oldest age, for scaling priors. `count` is for means.
+
+    The SD about a smooth curve is shared out as the square root of size, which is halfway between
+    a constant SD and a constant CV.
+    """
+    along = np.sqrt((age - age.min()) / (np.ptp(age) or 1))
+    basis = np.vander(along, min(4, len(np.unique(age)), max(len(age) - 2, 1)))
+    smooth = basis @ np.linalg.lstsq(basis, size)[0]
+    sd = np.sqrt(np.sum(count * (size - smooth) ** 2) / max(len(age) - basis.shape[1], 1))
+    sd = max(sd, 1e-3 * size.mean())
+    young, old = (np.sqrt(size[age == end].mean() / size.mean()) for end in (age.min(), age.max()))
+    return float(sd * young), float(sd * old)

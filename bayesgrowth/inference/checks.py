@@ -61,14 +61,14 @@ def check(fit: Fit) -> Check:
     if len(outliers):
         message = (
             f"Far from what the rest of the data predict: {table.where(outliers.index.unique())}. "
-            "They were kept in the fit. Check them for slips in typing, units or ageing."
+            "These were kept in the fit. Check for slips in typing, units or ageing."
         )
         warnings.append(Finding("outliers", message))
-    if loo.unreliable:
+    if loo.unreliable > 0.01 * len(loo.elpd):
         message = (
             f"Cross-validation is unreliable for {loo.unreliable} of {len(loo.elpd)} cases (Pareto "
-            f"k over {MOST_PARETO_K}): leaving out one {fit._problem.units.word} moves the posterior "
-            "too much. Treat comparisons of models as rough."
+            f"k over {MOST_PARETO_K}): leaving out one {fit._problem.units.word} moves the "
+            "posterior too much. Treat comparisons of models as rough."
         )
         warnings.append(Finding("pareto_k", message))
     return Check(not misfits, tuple(warnings), statistics, pit, outliers)

@@ -23,7 +23,7 @@ _LEAST_DIFFERENCE = 4
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has the best fit first; `elpd_diff` is how far each falls behind it, never negative."""
+    """`table` has the best fit first. `elpd_diff` is how far each falls behind: never negative."""
 
     table: pd.DataFrame
     verdict: str

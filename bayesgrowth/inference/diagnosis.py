@@ -78,15 +78,15 @@ def _of_sampler(convergence: Convergence, measures: pd.DataFrame) -> list[Findin
     if convergence.ess < LEAST_ESS and not convergence.chains_disagree:
         names = list(measures.index[measures["ess_bulk"] < LEAST_ESS])
         message = (
-            f"There are too few effective draws of {listed(names)} (as few as {convergence.ess:.0f}; "
-            f"{LEAST_ESS} are needed). Sample more with --draws."
+            f"There are too few effective draws of {listed(names)} (as few as "
+            f"{convergence.ess:.0f}; {LEAST_ESS} are needed). Sample more with --draws."
         )
         found.append(Finding("low_ess", message))
     if convergence.divergences:
         message = (
-            f"The sampler diverged in {convergence.divergences} of its draws, so it may have missed "
-            "part of the posterior. Give priors for what the data don't fix, avoid priors with hard "
-            "limits close to the estimate, or simplify the model."
+            f"The sampler diverged in {convergence.divergences} of its draws, so it may have "
+            "missed part of the posterior. Give priors for what the data don't fix, avoid priors "
+            "with hard limits close to the estimate, or simplify the model."
         )
         found.append(Finding("divergences", message))
     return found

@@ -104,7 +104,7 @@ def _draw_panel(axes: Axes, panel: Panel, colours: Mapping[str | None, str]) -> 
     if names and names != [panel.title] and len(names) <= _MOST_IN_LEGEND:
         keys = [_key(panel, name, colours[name]) for name in names]
         legend = axes.legend(
-            keys, ["-"] * len(names), frameon=False, fontsize=9, ncols=1 + len(names) // 7
+            keys, ["-"] * len(names), edgecolor="none", fontsize=9, ncols=1 + len(names) // 7
         )
         # Set afterwards, since Matplotlib drops a label that begins with an underscore.
         for text, name in zip(legend.get_texts(), names, strict=True):
@@ -117,7 +117,7 @@ def _key(panel: Panel, name: str, colour: str) -> Any:
         if isinstance(layer, Line | Rule):
             dashed = isinstance(layer, Rule) or layer.style == "dashed"
             return Line2D([], [], color=colour, linestyle="--" if dashed else "-")
-    if any(isinstance(layer, Points) for layer in layers):
+    if any(isinstance(layer, Points) and np.isfinite(layer.y).any() for layer in layers):
         return Line2D([], [], color=colour, marker="o", markersize=4, linestyle="")
     return Patch(color=colour, alpha=0.35, linewidth=0)
 
@@ -146,10 +146,11 @@ def _draw_layer(axes: Any, layer: Layer, colour: str) -> None:
                 axes.axhline(y, color=colour, lw=1, ls="--")
 
 
-def _draw_points(axes: Axes, points: Points, colour: str) -> None:
+def _draw_points(axes: Any, points: Points, colour: str) -> None:
     x, y = np.ravel(points.x), np.ravel(points.y)
     if points.lower is not None and points.upper is not None:
-        axes.vlines(x, points.lower, points.upper, color=colour, lw=1.4, alpha=0.8)
+        look = {"lw": 5, "alpha": 0.35} if np.isnan(y).all() else {"lw": 1.4, "alpha": 0.8}
+        axes.vlines(x, points.lower, points.upper, color=colour, **look)
     if len(x) > 5000:
         x, y = pd.DataFrame({"x": x, "y": y}).drop_duplicates().to_numpy().T
     size, alpha = (4.5, 0.9) if len(x) < 80 else (3.2, 0.45) if len(x) < 2000 else (1.8, 0.25)

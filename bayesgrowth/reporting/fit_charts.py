@@ -61,9 +61,7 @@ def predictive_chart(fit: Fit) -> Chart | None:
     for (group, name), rows in parts:
         at, off = rows["position"], rows[rows["off"]]
         layers: list[Layer] = [
-            Points(
-                at, rows["median"], lower=rows["lower"], upper=rows["upper"], series="Simulated"
-            ),
+            Points(at, at * np.nan, lower=rows["lower"], upper=rows["upper"], series="Simulated"),
             Points(at, rows["observed"]),
         ]
         if len(off):
@@ -87,7 +85,7 @@ def pit_chart(fit: Fit) -> Chart | None:
     layers: list[Layer] = [
         Band(grid, -limit, limit, faint=True),
         Rule(y=0),
-        Line(grid, excess, series="LOO-PIT"),
+        Line(grid, excess),
     ]
     panel = Panel(layers, "Predicted quantile", "Share below it, less the quantile")
     caption = (

@@ -21,7 +21,7 @@ def number(value: Any, sd: float = math.nan) -> str:
     if not math.isfinite(size):
         return "" if math.isnan(size) else "∞" if size > 0 else "-∞"
     if 1e-6 < sd < 1e9 and abs(size) < 1e12:
-        return f"{size:.{max(0, 1 - math.floor(math.log10(sd)))}f}"
+        return f"{size:z.{max(0, 1 - math.floor(math.log10(sd)))}f}"
     return f"{size:.0f}" if 1000 <= abs(size) < 1e12 else f"{size:.4g}"
 
 

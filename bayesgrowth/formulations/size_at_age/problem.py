@@ -23,7 +23,7 @@ from bayesgrowth.formulations.predictive import mean_and_sd_by_position
 from bayesgrowth.formulations.prior import data
 from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.records import Draws, Geometry, Prediction, Statistic, Units
-from bayesgrowth.formulations.scatter import Scatter
+from bayesgrowth.formulations.scatter import Scatter, rough_spread
 from bayesgrowth.formulations.size_at_age import charts, findings, starts
 from bayesgrowth.formulations.size_at_age.likelihood import Sums, distinct
 
@@ -77,7 +77,8 @@ class SizeAtAgeProblem(Problem):
             overridden=self.formulation.priors,
             dims=self.dims,
         )
-        return [*of_curve, *self.scatter.declare(float(np.median(self.size)), self.dims)]
+        ends = rough_spread(self.age, self.size, self.sums.count)
+        return [*of_curve, *self.scatter.declare(float(np.median(self.size)), self.dims, ends)]
 
     # The model, for PyTensor variables and for draws alike.
 
