@@ -190,7 +190,7 @@ def _from_line(
     warnings = far_asymptote(Linf, table.frame["size"].max())
     if not freedom or errors["K"] > K / 2:
         message = "The points barely fix the line. Use least-squares, which weighs every animal."
-        warnings.append(Finding("weak-line", message))
+        warnings.append(Finding("weak_line", message))
 
     ends = np.array([min(x.min(), Linf), max(x.max(), Linf)])
     layers: list[Layer] = [

@@ -121,10 +121,10 @@ def _resolve(
                 f"Components {number} and {number + 1} are only {gap:.1f} SD apart. Under 2, a "
                 "graphical method can't tell them apart: fit the mixture model instead."
             )
-            warnings.append(Finding("overlapping-components", message))
+            warnings.append(Finding("overlap", message))
     if "time" in table.frame and (dates := table.frame["time"].nunique()) > 1:
         message = f"{dates} samples were added together, which blurs modes. Pick one with date."
-        warnings.append(Finding("pooled-samples", message))
+        warnings.append(Finding("pooled_dates", message))
     label = size_label(table)
     charts = [draw(sample, found, label), _draw_histogram(sample, found, label)]
     return Estimates(method, parameter_frame(estimates), table, charts, statistics, warnings)

@@ -66,4 +66,4 @@ def far_asymptote(Linf: float, largest: float) -> list[Finding]:
         f"Linf = {Linf:.4g} is far past the largest size, {largest:.4g}, so it is an "
         "extrapolation. Add older animals, or report growth over the sizes seen."
     )
-    return [Finding("far-asymptote", message)]
+    return [Finding("far_asymptote", message)]

@@ -40,7 +40,7 @@ def without_modes(dated: list[Sample]) -> list[Finding]:
         "The samples show no modes beyond sampling noise, and hardly move with time, so the "
         "estimates mean little. Measure more animals, sample the young, or add ages or tags."
     )
-    return [Finding("no-modes", message)]
+    return [Finding("no_modes", message)]
 
 
 def _chance_of_bumps(dated: list[Sample]) -> float:

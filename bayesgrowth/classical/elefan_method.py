@@ -169,7 +169,7 @@ def _with_intervals(parameters: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFra
 def _on_a_bound(space: Space, best: np.ndarray) -> list[Finding]:
     return [
         Finding(
-            "search-bound",
+            "search_bound",
             f"{name} = {value:.4g} is at the edge of its search, {lower:.4g} to {upper:.4g}. "
             f"Widen it with {name}=[lowest, highest]; if it stays there, the data don't fix it.",
         )
@@ -190,7 +190,7 @@ def _narrow_window(samples: Sequence[Sample], window: int) -> list[Finding]:
         f"The narrowest mode of the fullest sample spans about {min(spans):.0f} classes, and the "
         f"moving average only {window}, so many peaks are noise. Try window={int(min(spans)) | 1}."
     )
-    return [Finding("narrow-window", message)]
+    return [Finding("narrow_window", message)]
 
 
 def _rivals(curves: np.ndarray, rn: np.ndarray) -> list[Finding]:
@@ -201,7 +201,7 @@ def _rivals(curves: np.ndarray, rn: np.ndarray) -> list[Finding]:
         f"Curves with Linf from {Linf.min():.4g} to {Linf.max():.4g} and K from {K.min():.3g} to "
         f"{K.max():.3g} score within 2% of the best. Report an interval: set bootstrap=200."
     )
-    return [Finding("rival-curves", message)]
+    return [Finding("rival_curves", message)]
 
 
 def _draw_curves(

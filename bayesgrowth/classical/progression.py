@@ -57,7 +57,7 @@ def modal_progression(
     fit = fit_curves(time, size, cohort, f"{table.source}, linked modes")
     if not fit.se[1] < fit.K / 2:
         message = "The linked modes barely fix K. Check the links in the plot, or add samples."
-        warnings.append(Finding("few-modes", message))
+        warnings.append(Finding("few_modes", message))
 
     for number, t0 in enumerate(fit.t0):
         own, series = cohort == number, f"cohort {number + 1}"

@@ -84,7 +84,7 @@ def test_search_and_bootstrap_recover_a_simulated_stock():
     truth = np.array([40, 0.8, 0.3])
     np.testing.assert_allclose(table["estimate"], truth, rtol=0.15)
     assert ((table["lower"] < truth) & (truth < table["upper"])).all()
-    assert "no-modes" not in codes(result)
+    assert "no_modes" not in codes(result)
     assert [chart.name for chart in result.charts] == ["elefan", "response-surface", "bootstrap"]
     surface = result.charts[1].panels[0].layers[0]
     row, column = np.unravel_index(surface.z.argmax(), surface.z.shape)
@@ -98,17 +98,17 @@ def test_the_curve_passes_through_a_chosen_point():
 
 
 def test_a_binding_bound_is_reported():
-    assert "search-bound" in codes(classical.elefan(STOCK, Linf=40, K=[0.5, 0.74], populations=4))
+    assert "search_bound" in codes(classical.elefan(STOCK, Linf=40, K=[0.5, 0.74], populations=4))
 
 
 def test_a_window_narrower_than_the_modes_gets_a_warning():
     stock = simulated_stock(spread=2.2)
-    assert "narrow-window" in codes(classical.elefan(stock, populations=1))
-    assert "narrow-window" not in codes(classical.elefan(stock, window=11, populations=1))
+    assert "narrow_window" in codes(classical.elefan(stock, populations=1))
+    assert "narrow_window" not in codes(classical.elefan(stock, window=11, populations=1))
 
 
 def test_samples_without_modes_get_a_warning():
-    assert "no-modes" in codes(classical.elefan(simulated_stock(spread=25), populations=2))
+    assert "no_modes" in codes(classical.elefan(simulated_stock(spread=25), populations=2))
 
 
 @pytest.mark.parametrize(
