@@ -14,7 +14,7 @@ from bayesgrowth.data.columns import assign_columns, find_columns
 from bayesgrowth.data.extraction import extract
 from bayesgrowth.data.headers import key, unit_of
 from bayesgrowth.data.lengths_classes import MEANINGS, class_limits, parse_class, positive_number
-from bayesgrowth.data.lengths_samples import binned, merged
+from bayesgrowth.data.lengths_samples import binned, with_merged
 from bayesgrowth.data.lengths_time import time_label, time_of
 from bayesgrowth.data.lengths_wide import lengthened, notation
 from bayesgrowth.data.numbers import to_numbers
@@ -222,7 +222,8 @@ def _classes(
             names = ", ".join(time_label(table, time) for time in np.unique(frame["time"][empty]))
             notes.append(f"Left out samples with no animals: {names}.")
         frame = frame[~empty]
-    rows, frame = len(frame), merged(frame)
+    table = with_merged(table, frame)
+    rows, frame = len(frame), table.frame
     if counts and rows > len(frame):
         notes.append(f"Added {counted(rows - len(frame), 'row')} to others of the same class.")
     for _, own in frame.groupby(_sample_codes(frame)):
@@ -231,7 +232,6 @@ def _classes(
         if len(clash := np.flatnonzero(lower[1:] < upper[:-1])):
             pair = table.where(own.index[clash[0] : clash[0] + 2])
             raise table.error(f"the classes on {pair} overlap. Correct their limits.")
-    table = replace(table, frame=frame)
     return table.noting(f"Read length classes: {_extent(table)}.", *notes)
 
 

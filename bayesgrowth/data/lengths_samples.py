@@ -53,18 +53,21 @@ class Sample:
         return replace(self, edges=self.edges[finite], counts=self.counts[finite[:-1] & finite[1:]])
 
 
-def binned(table: Table, width: float | None = None, classes: str | None = None) -> Table:
+def binned(
+    table: Table, width: float | None = None, classes: str | None = None, *, fine: bool = False
+) -> Table:
     """Single animals counted in classes, lower <= size < upper. A table of classes is unchanged.
 
     Without `width` there are at most about 60 classes, each a whole number of the steps in which
     lengths were recorded. `classes` is "lower" or "upper" if they were rounded down or up.
+    `fine` keeps classes narrow even for few animals: a likelihood needs no smooth histogram.
     """
     frame = table.frame
     if "size" not in frame:
         return table
     sizes = frame["size"].to_numpy()
     step = _recording_step(sizes)
-    width = _round_width(table, step) if width is None else positive_number("width", width)
+    width = _round_width(table, step, fine) if width is None else positive_number("width", width)
     if np.ptp(sizes) / width > _MOST_CLASSES:
         raise InputError(
             f"{table.source}: a width of {width:g} makes over {_MOST_CLASSES} classes of lengths "
@@ -87,7 +90,14 @@ def binned(table: Table, width: float | None = None, classes: str | None = None)
         )
     lower, upper = tidy(index * width - shift), tidy((index + 1) * width - shift)
     frame = frame.drop(columns="size").assign(lower=lower, upper=upper, count=1.0)
-    return replace(table, frame=merged(frame)).noting(" ".join(notes))
+    return with_merged(table, frame).noting(" ".join(notes))
+
+
+def with_merged(table: Table, frame: pd.DataFrame) -> Table:
+    """The table with that frame, `merged`. Rows that were added to others still count as used."""
+    result = merged(frame)
+    lost = frame.index.nunique() - result.index.nunique()
+    return replace(table, frame=result, rows_merged=table.rows_merged + lost)
 
 
 def merged(frame: pd.DataFrame) -> pd.DataFrame:
@@ -110,10 +120,10 @@ def _recording_step(sizes: np.ndarray) -> float:
     return 0.0
 
 
-def _round_width(table: Table, step: float) -> float:
+def _round_width(table: Table, step: float, fine: bool) -> float:
     frame = table.frame
     each = frame.groupby("time").size().median() if "time" in frame else len(frame)
-    classes = np.clip(1.5 * math.sqrt(each), 15, 60)
+    classes = 60 if fine else np.clip(1.5 * math.sqrt(each), 15, 60)
     spread = np.ptp(np.quantile(frame["size"], [0.001, 0.999])) or frame["size"].max()
     decade = 10.0 ** math.floor(math.log10(spread / classes))
     width = next(decade * k for k in (1, 2, 5, 10) if decade * k >= spread / classes)

@@ -49,12 +49,15 @@ class Table:
     simulated: bool = False
     row_word: Literal["line", "row"] = "line"
     """What the index counts: lines of a file, or rows of a DataFrame."""
+    rows_merged: int = 0
+    """Rows that were added into others, as when animals are counted in classes."""
 
     @property
     def rows_used(self) -> int:
         """Rows of the user's file. One of them may stand for several in `frame`."""
         lines = self.frame.index
-        return min(self.rows_read, lines.nunique() if self.row_word == "line" else len(lines))
+        kept = lines.nunique() if self.row_word == "line" else len(lines)
+        return min(self.rows_read, kept + self.rows_merged)
 
     def noting(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
