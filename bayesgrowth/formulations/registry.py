@@ -12,8 +12,12 @@ if TYPE_CHECKING:
 
 FORMULATIONS = {
     "size-at-age": "size_at_age:SizeAtAge",
+    "rate-distribution": "rates_and_noise:RateDistribution",
+    "stochastic": "rates_and_noise:StochasticGrowth",
     "tagging": "tagging:Tagging",
     "diffusion": "diffusion:BertalanffyDiffusion",
+    "length-frequency": "length_frequency:LengthFrequency",
+    "mixture": "mixture:Mixture",
 }
 
 

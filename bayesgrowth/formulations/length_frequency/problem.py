@@ -1,0 +1,338 @@
+"""The length-frequency model on one table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from bayesgrowth.charts import Chart
+from bayesgrowth.curves.arrays import Array
+from bayesgrowth.data.lengths_samples import binned, samples
+from bayesgrowth.data.lengths_time import time_label
+from bayesgrowth.data.table import Table
+from bayesgrowth.errors import Finding, InputError
+from bayesgrowth.formulations.lazy import pm, pt
+from bayesgrowth.formulations.length_frequency import charts, cohorts, findings, parameters, search
+from bayesgrowth.formulations.length_frequency.histograms import Histograms, on_one_range
+from bayesgrowth.formulations.length_frequency.joined import animals_of, part
+from bayesgrowth.formulations.mixture import laws
+from bayesgrowth.formulations.mixture.reading import quantile
+from bayesgrowth.formulations.parameter import Parameter
+from bayesgrowth.formulations.predictive import chunks, mean_and_sd_by_position
+from bayesgrowth.formulations.prior import Prior, data
+from bayesgrowth.formulations.problem import Problem
+from bayesgrowth.formulations.records import Draws, Exhibit, Geometry, Prediction, Statistic, Units
+
+if TYPE_CHECKING:
+    from bayesgrowth.formulations.length_frequency import LengthFrequency
+
+# Year classes are padded to a multiple of this, so that most data sets share one compiled graph.
+_DEVIATES = 12
+_CHEAP = 5000  # classes of all cohorts in all samples
+MOST_AGES = 20
+PULSE_GAP = Prior("Beta", (3, 3))
+
+
+class LengthFrequencyProblem(Problem):
+    formulation: LengthFrequency
+    position_role = "time"
+
+    def __init__(self, formulation: LengthFrequency, table: Table) -> None:
+        super().__init__(formulation, table)
+        self.samples = on_one_range(samples(binned(part(table, "lengths"), fine=True)))
+        self.year = math.floor(self.samples[0].years)
+        self.histograms = Histograms.of(self.samples, self.year)
+        self.joined = animals_of(table)
+        self.constants = {"recruitment_sd": formulation.recruitment_sd}
+        self.small = float(self.quantile(0.25))
+        """A length that the samples show cohorts passing."""
+        self.latest_birth = self.histograms.time[-1] + (formulation.pulses - 1) / 2
+        """The youngest cohort is born within half a year of this."""
+
+    def quantile(self, levels: Any) -> Any:
+        return quantile(self.histograms.middles.ravel(), self.histograms.counts.ravel(), levels)
+
+    def label(self, sample: int) -> str:
+        return time_label(self.table, self.samples[sample].time)
+
+    @property
+    def title(self) -> str:
+        seasonal = "Seasonal " if self.formulation.curve == "seasonal" else ""
+        return f"{seasonal}von Bertalanffy growth from length frequencies"
+
+    def describe(self) -> str:
+        settings = self.formulation
+        born = "One cohort a year" if settings.pulses == 1 else "Two cohorts a year"
+        born += ", each with its own strength and all dwindling at one rate,"
+        curve = "seasonal von Bertalanffy" if settings.curve == "seasonal" else "von Bertalanffy"
+        text = (
+            f"{'A single cohort' if settings.single_cohort else born} grew along one {curve} curve "
+            f"through {len(self.samples)} length samples. Lengths within a cohort were normal, "
+            "with the variance that follows from animals differing in Linf, K and first length. "
+            f"{'Selection by length was logistic. ' * (settings.selectivity == 'logistic')}"
+            "Counts from the smallest class upwards were Dirichlet-multinomial."
+        )
+        words = {"ages": "aged animals", "tags": "recaptures"}
+        return text + "".join(
+            f" {len(animals.size)} {words[animals.kind]} shared the curve."
+            for animals in self.joined
+        )
+
+    def declare(self) -> Sequence[Parameter]:
+        return parameters.declare(self)
+
+    # The model.
+
+    def cohorts_for(self, max_age: float) -> int:
+        """How many cohorts of each pulse reach that age in the first sample."""
+        if self.formulation.single_cohort:
+            return 1
+        return math.ceil(max_age + self.latest_birth - self.histograms.time[0] - 1e-9) + 1
+
+    @property
+    def anchor_year(self) -> int:
+        """The youngest cohort's birth less `t_anchor`, where the user gave that a prior."""
+        if self.formulation.single_cohort:
+            return 0
+        return round(self.latest_birth - float(self.priors["t_anchor"].ppf(0.5)))
+
+    @cached_property
+    def _candidates(self) -> list[dict[str, np.ndarray]]:
+        return search.candidates(self)
+
+    @cached_property
+    def _cohorts(self) -> int:
+        best = self._candidates[0]
+        # By then a cohort has all but stopped growing, or has all but gone.
+        enough = min(3 / best["K"], 7 / best.get("Z", 1)) + 0.5
+        return self.cohorts_for(self.formulation.max_age or np.clip(enough, 2, MOST_AGES))
+
+    @cached_property
+    def _passing(self) -> float:
+        """When, on the best curve found, the youngest cohort reaches the `small` length."""
+        best = self._candidates[0]
+        birth = best["birth"] - np.round(best["birth"] - self.latest_birth)
+        return float(birth + cohorts.years_to_reach(best, self.small))
+
+    def _birth(self, values: cohorts.Values) -> Array:
+        if "t_anchor" in self.formulation.priors:
+            return self.variable("t_anchor") + data(float(self.anchor_year))
+        # The data fix when a cohort passes a length far better than when it was born. The one is
+        # the other shifted, so the Jacobian is 1, and a uniform time of year stays uniform.
+        years = cohorts.years_to_reach(values, data(self.small))
+        if self.formulation.single_cohort:
+            return self.implied("t_anchor", pm.Flat("_passing") - years)
+        return data(self._passing) + pm.Uniform("_passing", -0.5, 0.5) - years
+
+    def _year_classes(self, *, plain: bool) -> Array:
+        count = self.formulation.pulses * self._cohorts
+        if plain:
+            return pm.Normal("year_class", shape=count)
+        deviates = pm.Normal("_deviates", shape=count + -count % _DEVIATES)
+        return pm.Deterministic("year_class", deviates[data(np.arange(count))])
+
+    def _model(self, *, plain: bool) -> pm.Model:
+        settings = self.formulation
+        with pm.Model() as model:
+            values = {name: data(value) for name, value in self.constants.items()}
+            for name in self.priors:
+                if name == "K" and not plain and self.is_free("K"):
+                    # The growth rate of small animals is known even where Linf is not.
+                    left = cohorts.still_to_grow(values["Linf"], data(self.small))
+                    log_k = pm.Flat("_log_rate") - pt.log(left)
+                    values[name] = self.implied(name, pt.exp(log_k))
+                    pm.Potential("_rate_jacobian", log_k)
+                elif name != "t_anchor":
+                    values[name] = (self.angle if name == "ts" and not plain else self.variable)(
+                        name
+                    )
+            values["birth"] = pm.Deterministic("birth", self._birth(values))
+            if settings.pulses == 2:
+                values["pulse_gap"] = PULSE_GAP.variable("pulse_gap")
+            if not settings.single_cohort:
+                values["year_class"] = self._year_classes(plain=plain)
+            order = data(np.arange(self._cohorts, dtype=float))
+            terms = cohorts.log_likelihood(values, self.histograms.map(data), order)
+            pm.Potential("_lengths", terms.sum() + data(self._log_coefficients.sum()))
+            for animals in (each.map(data) for each in self.joined):
+                terms = laws.logpdf("normal", animals.size, *animals.law(values))
+                pm.Potential(f"_{animals.kind}", terms.sum())
+        return model
+
+    def _start(self, candidate: cohorts.Values) -> dict[str, Any]:
+        settings, birth = self.formulation, candidate["birth"]
+        start = self.start({name: candidate[name] for name in self.priors if name != "t_anchor"})
+        start["_log_rate"] = np.log(start["K"] * cohorts.still_to_grow(start["Linf"], self.small))
+        start["_passing"], later = birth + cohorts.years_to_reach(start, self.small), 0
+        if "t_anchor" in settings.priors:
+            start |= self.start({"t_anchor": birth - self.anchor_year})
+        elif not settings.single_cohort:
+            later = round(start["_passing"] - self._passing)
+            start["_passing"] = np.clip(start["_passing"] - self._passing - later, -0.48, 0.48)
+        if settings.pulses == 2:
+            start["pulse_gap"] = candidate["pulse_gap"]
+        if not settings.single_cohort:
+            found = candidate["year_class"].reshape(settings.pulses, -1)
+            wanted, known = np.arange(self._cohorts) + later, np.arange(found.shape[1])
+            start["year_class"] = np.ravel([np.interp(wanted, known, row, 0, 0) for row in found])
+            start["_deviates"] = np.pad(
+                start["year_class"], (0, -start["year_class"].size % _DEVIATES)
+            )
+        return start
+
+    def build(self) -> pm.Model:
+        model, start = self._model(plain=True), self._start(self._candidates[0])
+        for variable in model.free_RVs:
+            model.set_initval(variable, start[variable.name])
+        return model
+
+    def geometries(self) -> Iterator[Geometry]:
+        starts = [self._start(candidate) for candidate in self._candidates]
+        name = "the rate and the date at which cohorts pass one length"
+        geometry = Geometry(name, self._model(plain=False), starts, climb=True)
+        # Large samples make a costly posterior that is nearly normal; small ones, the opposite.
+        if self.histograms.counts.size * self._cohorts < _CHEAP:
+            yield replace(geometry, target_accept=0.95)
+        else:
+            yield replace(geometry, draws=400, tune=400)
+
+    @cached_property
+    def _log_coefficients(self) -> np.ndarray:
+        counts, gammaln = self.histograms.counts, scipy.special.gammaln
+        return gammaln(counts.sum(axis=1) + 1) - gammaln(counts + 1).sum(axis=1)
+
+    # From the draws.
+
+    def values(self, draws: Draws) -> dict[str, Any]:
+        return {str(name): value.to_numpy() for name, value in draws.items()} | self.constants
+
+    def cohorts_in(self, draws: Draws) -> np.ndarray:
+        return np.arange(
+            draws["year_class"].shape[1] // self.formulation.pulses if "Z" in draws else 1
+        )
+
+    def _in_parts(self, draws: Draws, equation: Any) -> np.ndarray:
+        count = self.cohorts_in(draws)
+        parts = chunks(np.arange(draws.sizes["sample"]), self.histograms.edges.size * len(count))
+        values = (self.values(draws.isel(sample=rows)) for rows in parts)
+        return np.concatenate([equation(each, self.histograms, count) for each in values])
+
+    def shares(self, draws: Draws) -> np.ndarray:
+        """Expected shares, as (draw, length sample, class)."""
+        return self._in_parts(draws, cohorts.class_shares)
+
+    def replicate(self, draws: Draws, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        alpha = shares / draws["overdispersion"].to_numpy()[:, None, None]
+        weights = rng.gamma(alpha) + 1e-200 * shares
+        animals = np.maximum(np.round(self.histograms.counts.sum(axis=1)), 1).astype(int)
+        return rng.multinomial(animals, weights / weights.sum(axis=-1, keepdims=True))
+
+    def derive(self, draws: Draws) -> Draws:
+        birth = draws["birth"]
+        derived = {"t_anchor": birth if self.formulation.single_cohort else birth % 1}
+        derived["phi_prime"] = np.log10(draws["K"] * draws["Linf"] ** 2)  # type: ignore[assignment]
+        if "pulse_gap" in draws:
+            derived["t_anchor2"] = (birth - draws["pulse_gap"]) % 1
+        return draws.assign(derived)
+
+    @cached_property
+    def units(self) -> Units:
+        times = part(self.table, "lengths").frame["time"]
+        of_samples = np.unique(times, return_inverse=True)[1]
+        others = len(self.samples) + np.arange(len(self.table.frame) - len(times))
+        word = "sample or animal" if self.joined else "sample"
+        return Units(np.concatenate([of_samples, others]), word)
+
+    def measured(self) -> np.ndarray:
+        parts = [self.histograms.edges, self.histograms.counts, *(a.size for a in self.joined)]
+        return np.concatenate([values.ravel() for values in parts])
+
+    def log_likelihood(self, draws: Draws, units: np.ndarray) -> np.ndarray:
+        result = np.empty((draws.sizes["sample"], len(units)))
+        first = len(self.samples)
+        if (own := units < first).any():
+            terms = self._in_parts(draws, cohorts.log_likelihood) + self._log_coefficients
+            result[:, own] = terms[:, units[own]]
+        for animals in self.joined:
+            own = (units >= first) & (units < first + len(animals.size))
+            some = animals.map(lambda column, rows=units[own] - first: column[rows])  # type: ignore[misc]
+            result[:, own] = laws.logpdf("normal", some.size, *some.law(self.values(draws)))
+            first += len(animals.size)
+        return result
+
+    def statistics(self, draws: Draws, rng: np.random.Generator) -> Sequence[Statistic]:
+        shares, sizes = self.shares(draws), self.histograms.middles
+        expected = shares.mean(axis=0)
+
+        def features(counts: np.ndarray) -> np.ndarray:
+            share = counts / counts.sum(axis=-1, keepdims=True)
+            mean = (share * sizes).sum(axis=-1)
+            sd = np.sqrt((share * (sizes - mean[..., None]) ** 2).sum(axis=-1))
+            return np.array([mean, sd, np.abs(share - expected).sum(axis=-1) / 2])
+
+        seen, replicated = map(
+            features, (self.histograms.counts, self.replicate(draws, shares, rng))
+        )
+        found = [
+            Statistic(name, sample.time, seen[row, index], replicated[row, :, index], "", tolerance)
+            for index, sample in enumerate(self.samples)
+            for row, (name, tolerance) in enumerate(
+                [
+                    ("mean", 0.25 * seen[1, index]),
+                    ("SD", 0.2 * seen[1, index]),
+                    ("share of misplaced animals", 0.05),
+                ]
+            )
+        ]
+        for animals in self.joined:
+            lengths = rng.normal(*animals.law(self.values(draws)))
+            given = animals.given
+            years = given[0] if animals.kind == "ages" else given[2] - given[1]
+            kinds = np.full(len(years), animals.kind)
+            found += mean_and_sd_by_position(
+                years,
+                kinds,
+                animals.size,
+                lambda rows, x=lengths: x[:, rows],
+                len(lengths),  # type: ignore[misc]
+            )
+        return found
+
+    def ages_seen(self, draws: Draws) -> np.ndarray:
+        """Round ages that span the cohorts."""
+        if self.formulation.single_cohort:
+            oldest = self.histograms.time[-1] - float(draws["birth"].median())
+        else:
+            oldest = float(np.minimum(3 / draws["K"], 7 / draws["Z"]).median())  # type: ignore[attr-defined]
+        step = 10.0 ** math.floor(math.log10(max(oldest, 1e-3) / 2))
+        step *= next(factor for factor in (0.5, 1, 2) if oldest / (step * factor) <= 12)
+        return np.round(np.arange(1, max(math.ceil(oldest / step), 1) + 1) * step, 9)
+
+    def predict(
+        self, draws: Draws, rng: np.random.Generator, *, age: tuple[float, ...] | None = None
+    ) -> Prediction:
+        ages = np.array(age if age is not None else self.ages_seen(draws), dtype=float)
+        if not ages.size or not np.all(np.isfinite(ages) & (ages >= 0)):
+            raise InputError("Give one or more ages in years to predict at, none of them negative.")
+        mean, sd = cohorts.law_at_age(self.values(draws), ages)
+        quantities = {"mean size": mean, "new animal": np.maximum(rng.normal(mean, sd), 0)}
+        return Prediction(pd.DataFrame({"age": ages}), quantities)
+
+    def findings(self, draws: Draws) -> Sequence[Finding]:
+        return findings.of_samples(self, draws)
+
+    def charts(self, draws: Draws, rng: np.random.Generator) -> Sequence[Chart]:
+        return charts.of_fit(self, draws, rng)
+
+    def exhibits(self, draws: Draws, rng: np.random.Generator) -> Sequence[Exhibit]:
+        return charts.tables(self, draws)
+
+    def prior_chart(self, rng: np.random.Generator) -> Chart:
+        return charts.of_priors(self, rng)

@@ -1,0 +1,36 @@
+"""The default priors of a mixture, and the two penalties that keep its components age-like."""
+
+import numpy as np
+
+from bayesgrowth.curves.arrays import Array, namespace
+from bayesgrowth.formulations.mixture.reading import quantile
+from bayesgrowth.formulations.prior import Prior, log_normal
+
+CONCENTRATION = 2.0
+"""Of the Dirichlet prior on weights. Above 1, so that no component empties and wanders."""
+CV_SPREAD = 0.25
+"""How far the logarithm of a component's CV is expected to lie from the others'."""
+
+
+def defaults(sizes: np.ndarray, counts: np.ndarray) -> dict[str, Prior]:
+    sizes = np.maximum(sizes, 1e-3 * sizes.max())
+    low, median, high = quantile(sizes, counts, [0.001, 0.5, 0.999])
+    mean = np.average(sizes, weights=counts)
+    sd = np.sqrt(np.average((sizes - mean) ** 2, weights=counts)) / 2
+    return {
+        "mean": log_normal(median, max(np.log(high / low), 4 * sd / mean)),
+        "sd": log_normal(sd, 1.5),
+        "cv": log_normal(sd / mean, 1.5),
+    }
+
+
+def unlikeness(mean: Array, sd: Array) -> Array:
+    """Normal scores of the CVs about their mean, which keep any from shrinking to a spike."""
+    log_cv = namespace(mean, sd).log(sd / mean)
+    return (log_cv - log_cv.mean(axis=-1, keepdims=True)) / CV_SPREAD
+
+
+def log_apartness(mean: Array, sd: Array) -> Array:
+    """ln(d² / (1 + d²)) for neighbours d SDs apart: two that coincide would be one component."""
+    gaps = 2 * (mean[..., 1:] - mean[..., :-1]) / (sd[..., 1:] + sd[..., :-1])
+    return -namespace(gaps).log1p(1 / gaps**2)
