@@ -27,7 +27,7 @@ def simulation_study() -> None:
         )
         for known in (b, None):
             found = classical.method("diffusion-ml")(data, b=known).parameters
-            cells = found.reindex(["b", "c", "K", "noise", "inflection_time"]).itertuples()
+            cells = found.reindex(["b", "c", "K", "noise", "t_inflection"]).itertuples()
             row = " | ".join(f"{cell.estimate:.5f} ({cell.se:.5f})" for cell in cells)
             print(f"example {example}, b {'known' if known else 'unknown'}: {row}")
 

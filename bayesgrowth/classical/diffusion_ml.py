@@ -125,7 +125,7 @@ def _report(
         values = {"b": p.b, "c": p.c * np.exp(p.K * shift), "K": p.K, "noise": p.noise}
         values |= {"Linf": bounds(p).mean(), "t0": first_time + np.log(p.c) / p.K}
         if fitted.b > 1:
-            values["inflection_time"] = first_time + np.log(p.b * p.c) / p.K
+            values["t_inflection"] = first_time + np.log(p.b * p.c) / p.K
         return values
 
     # At a limit of the search the asymptote can be infinite, which a warning then explains.
@@ -157,26 +157,26 @@ def _findings(
     findings = []
     if not maximum.converged:
         message = "The search stopped before it settled. Check the plot before using the estimates."
-        findings.append(Finding("not-converged", message))
+        findings.append(Finding("not_converged", message))
     if maximum.at_limit:
         message = (
             "The likelihood is highest at a limit of the curve's family, such as the Gompertz "
             "curve (b without bound) or growth that never slows (K = 0). The fitted curve can be "
             "used within the data, but its parameters mean little and have no standard errors."
         )
-        findings.append(Finding("maximum-at-limit", message))
+        findings.append(Finding("maximum_at_limit", message))
     if b is None and not errors.get("b", np.inf) < estimates["b"] / 2:
         message = (
             "The data don't identify b: quite different values fit about as well. "
             "Fix it with --set b=1 for lengths or --set b=3 for weights."
         )
-        findings.append(Finding("b-not-identified", message))
+        findings.append(Finding("b_not_identified", message))
     if estimates["Linf"] > 2 * points["size"].max():
         message = (
             f"Linf is more than twice the largest size, {points['size'].max():g}, so it is an "
             "extrapolation. Add older animals, or use the curve only within the data."
         )
-        findings.append(Finding("asymptote-beyond-data", message))
+        findings.append(Finding("asymptote_beyond_data", message))
     return findings
 
 

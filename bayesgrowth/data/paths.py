@@ -15,21 +15,24 @@ from bayesgrowth.data.wording import counted, quoted
 from bayesgrowth.errors import Finding, InputError
 
 _WHAT_MEANS_ASSUME = (
-    "This takes the ages to be one cohort followed through time, and each size to be exact. "
-    "The result describes the population's mean, not an animal: sampling error is counted as "
-    "noise, and intervals leave out the differences among animals."
+    "This takes the ages to be one cohort followed through time. The result describes the "
+    "population's mean, not an animal: intervals leave out the differences among animals, and a "
+    "model without measurement error counts the means' sampling error as noise."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class SizePaths:
     """`points` has `path` (numbered from 0), `time`, `size` and any labels, in order of path and
-    time. Every path has two points or more. `table` has the rows that they came from.
+    time. Every path has two points or more. `table` has the rows that they came from: `count`
+    of them for each point, the first at the position `row`.
     """
 
     table: Table
     points: pd.DataFrame
     warnings: tuple[Finding, ...] = ()
+    clock: str = "time"
+    """The role that the times came from: "age" or "time"."""
 
     def steps(self) -> pd.DataFrame:
         """Each point but a path's first, with the `time_before` and `size_before` it."""
@@ -65,15 +68,32 @@ def extract_paths(
         size_unit=size_unit,
         time_origin=time_origin,
     )
-    table = replace(
-        table,
-        frame=table.frame.rename(columns={"age": "time"}),
-        headers={"time" if role == "age" else role: name for role, name in table.headers.items()},
-    )
-    labels = [role.name for role in groups if role.name in table.frame]
-    if "id" in table.frame and table.frame.duplicated([*labels, "id"]).any():
-        return _tracked(table, [*labels, "id"])
-    return _means(table, labels)
+    paths = paths_in(table, [role.name for role in groups if role.name in table.frame])
+    names = paths.points.drop_duplicates("path").get("id")
+    if names is not None and names.duplicated().any():
+        note = (
+            f"Names such as {quoted(names[names.duplicated()].iloc[0])} in column "
+            f"{quoted(table.headers['id'])} occur in more than one group, and were taken to be "
+            "different animals. Growth between an animal's groups, if it moved, is not used."
+        )
+        return replace(paths, table=paths.table.noting(note))
+    return paths
+
+
+def paths_in(table: Table, labels: Sequence[str] = ()) -> SizePaths:
+    """The paths of a checked table, whose clock is its `age` or its `time`."""
+    clock = "age" if "age" in table.frame else "time"
+    table = with_clock(table, "time")
+    tracked = "id" in table.frame and table.frame.duplicated([*labels, "id"]).any()
+    paths = _tracked(table, [*labels, "id"]) if tracked else _means(table, list(labels))
+    return replace(paths, clock=clock)
+
+
+def with_clock(table: Table, name: str) -> Table:
+    """The table with its ages or times under the role `name`."""
+    roles = {"age": name, "time": name}
+    headers = {roles.get(role, role): header for role, header in table.headers.items()}
+    return replace(table, frame=table.frame.rename(columns=roles), headers=headers)
 
 
 def choose_clock(data: pd.DataFrame, columns: Mapping[str, str | None]) -> Role:
@@ -101,19 +121,21 @@ def _tracked(table: Table, keys: list[str]) -> SizePaths:
             f"Left out {counted(int(alone.sum()), 'animal')} measured only once, which shows no "
             f"growth ({table.where(frame.index[alone])})."
         )
-    return SizePaths(table, _numbered(table.frame, keys))
+    points = table.frame.assign(count=1, row=range(len(table.frame)))
+    return SizePaths(table, _numbered(points, keys))
 
 
 def _means(table: Table, keys: list[str]) -> SizePaths:
-    sizes = table.frame.groupby([*keys, "time"], observed=True)["size"]
-    points = _numbered(sizes.mean().reset_index(), keys)
+    rows = table.frame.assign(row=range(len(table.frame))).groupby([*keys, "time"], observed=True)
+    means = rows.agg(size=("size", "mean"), count=("size", "size"), row=("row", "first"))
+    points = _numbered(means.reset_index(), keys)
     header = quoted(table.headers["time"])
     if (points.groupby("path").size() < 2).any():
         raise table.error(
             f"column {header} has only one value{' in some group' if keys else ''}, "
             "which shows no growth.\nGive sizes at several times."
         )
-    counts = sizes.size()
+    counts = points["count"]
     each = " for each group" if keys else ""
     if counts.max() > 1:
         message = (
@@ -122,12 +144,12 @@ def _means(table: Table, keys: list[str]) -> SizePaths:
             f"{counts.max():,} sizes in a mean. {_WHAT_MEANS_ASSUME} "
             "If animals were tracked, name their column with --column id=NAME."
         )
-        return SizePaths(table, points, (Finding("path-of-means", message),))
+        return SizePaths(table, points, (Finding("path_of_means", message),))
     message = (
         f"The sizes were taken as one path{each}. That is right if they are of one animal. "
         f"Otherwise they form a path of means. {_WHAT_MEANS_ASSUME}"
     )
-    return SizePaths(table, points, (Finding("one-path", message),))
+    return SizePaths(table, points, (Finding("one_path", message),))
 
 
 def _numbered(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

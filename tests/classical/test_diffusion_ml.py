@@ -35,10 +35,10 @@ def test_simulation_study_is_recovered(truth, known):
     b, c, K = truth
     expected["Linf"] = np.exp(3.1) / (1 - c) ** b
     if b > 1:
-        expected["inflection_time"] = np.log(b * c) / K
+        expected["t_inflection"] = np.log(b * c) / K
     if known:
         assert np.isnan(result.parameters.se["b"])
-        assert ("inflection_time" in result.parameters.index) == (b > 1)
+        assert ("t_inflection" in result.parameters.index) == (b > 1)
         expected = expected.drop("b")
     found = result.parameters.loc[expected.index]
     assert (abs(found.estimate - expected) < 3.5 * found.se).all()
@@ -122,7 +122,7 @@ def test_one_path_with_the_swordfishs_tiny_noise():
     truth = pd.Series([3.0631, 0.7305, 0.1451], list("bcK"))
     result = fit(simulated(*truth, 0.0003, paths=1, times=range(1, 18)).drop(columns="id"))
     assert_allclose(result.parameters.estimate[truth.index], truth, rtol=0.01)
-    assert codes(result) == {"one-path"}
+    assert codes(result) == {"one_path"}
 
 
 def test_units_and_origin_do_not_change_the_answer():
@@ -138,14 +138,14 @@ def test_units_and_origin_do_not_change_the_answer():
 
 def test_calves_do_not_identify_b():
     calves = datasets.load("kenward.cattle")
-    assert "b-not-identified" in codes(fit(calves))
+    assert "b_not_identified" in codes(fit(calves))
     assert not codes(fit(calves, b=3))
 
 
 def test_growth_that_never_slows_has_no_standard_errors():
     time = np.arange(12.0)
     result = fit(pd.DataFrame({"time": time, "size": np.exp(0.1 * time + 0.01 * time**2)}))
-    assert "maximum-at-limit" in codes(result)
+    assert "maximum_at_limit" in codes(result)
     assert result.parameters.se.isna().all()
 
 

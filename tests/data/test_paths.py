@@ -22,7 +22,7 @@ def test_steps_are_in_order_and_lone_sizes_are_noted():
 def test_an_age_size_table_becomes_one_path_of_means(data):
     paths = extract_paths(data)
     assert paths.points["size"].tolist() == [12, 32]
-    assert [finding.code for finding in paths.warnings] == ["path-of-means"]
+    assert [finding.code for finding in paths.warnings] == ["path_of_means"]
 
 
 def test_each_group_has_its_own_path():
