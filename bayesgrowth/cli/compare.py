@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayesgrowth.inference.comparison import Comparison
 
 _FILES = ("comparison.csv", "comparison.html")
+_SAID = ("answer", "verdict", "warnings")
 
 
 def compare(
@@ -27,6 +28,10 @@ def compare(
         flag.Many,
         Option("--curve", metavar="NAME", help="A curve to fit to DATA. Give two or more."),
     ] = None,
+    formulations: Annotated[
+        bool,
+        Option("--formulations", help="Ask of DATA: do animals have own rates, or noisy growth?"),
+    ] = False,
     model: flag.Model = None,
     by: flag.By = None,
     column: flag.Columns = None,
@@ -44,18 +49,30 @@ def compare(
 ) -> None:
     """Rank saved fits, or several curves on one file, by leave-one-out cross-validation.
 
+    With --formulations, fit the explanations of why sizes spread, and give a verdict.
+
     With --out, write comparison.csv and comparison.html.
     """
     from bayesgrowth.cli.results import check_folder, open_fit
     from bayesgrowth.data import read
     from bayesgrowth.formulations.formulation import from_settings
     from bayesgrowth.inference.comparison import compare as compare_fits
+    from bayesgrowth.inference.contest import compare_formulations
     from bayesgrowth.inference.fit import fit
 
     check_folder(out, _FILES, overwrite)
     shared = flag.settings_from_flags(model, None, by, column, prior, settings)
     reading = flag.reading_from_flags(sheet, missing, encoding, decimal, dayfirst)
-    if len(files) > 1 and not (curves or shared or reading):
+    comparison: Comparison
+    if formulations:
+        if len(files) > 1 or model or by or len(curves or ()) > 1:
+            raise InputError(
+                "--formulations takes one data file of one group, and chooses the models itself: "
+                "leave out --model and --by, and give at most one --curve."
+            )
+        shared |= {"curve": curves[0]} if curves else {}
+        comparison = compare_formulations(read(files[0], **reading), **{"seed": seed, **shared})
+    elif len(files) > 1 and not (curves or shared or reading):
         comparison = compare_fits(dict(zip(_names(files), map(open_fit, files), strict=True)))
     elif len(files) == 1 and curves and len(set(curves)) > 1:
         models = {curve: from_settings(shared | {"curve": curve}) for curve in curves}
@@ -90,9 +107,8 @@ def _finish(comparison: Comparison, out: Path | None, as_json: bool) -> None:
             report(comparison, page)
     if as_json:
         models = table.to_dict("index")
-        show_json(
-            {"models": models, "verdict": comparison.verdict, "warnings": comparison.warnings}
-        )
+        said = {name: value for name, value in vars(comparison).items() if name in _SAID}
+        show_json({"models": models, **said})
     else:
         show_table(table.round(2))
         show(f"\n{comparison.verdict}")

@@ -52,7 +52,7 @@ def mean_and_sd_by_position(
     """
     statistics = []
     for label, members in pd.Series(group).groupby(group, sort=True).indices.items():
-        strata = _strata(position[members])
+        strata = position_classes(position[members])
         for rows in (members[strata == stratum] for stratum in np.unique(strata)):
             sizes, total, squares = observed[rows], np.zeros(samples), np.zeros(samples)
             for part in chunks(rows, samples):
@@ -69,7 +69,8 @@ def mean_and_sd_by_position(
     return statistics
 
 
-def _strata(position: np.ndarray) -> np.ndarray:
+def position_classes(position: np.ndarray) -> np.ndarray:
+    """A class for each distinct age or time; for each of a few quantiles, where those are many."""
     distinct, index = np.unique(position, return_inverse=True)
     if len(distinct) <= _MOST_STRATA:
         return index

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesgrowth.charts import Chart
 from bayesgrowth.errors import Finding, InputError
 from bayesgrowth.formulations.predictive import INTERVAL
 from bayesgrowth.formulations.records import Prediction
@@ -29,6 +31,11 @@ class Comparison:
     verdict: str
     warnings: tuple[Finding, ...]
     fits: Mapping[str, Fit]
+
+    @cached_property
+    def _charts(self) -> list[Chart]:
+        """Figures of its own, shown before those that every comparison has."""
+        return []
 
     def predict(self, *, prob: float = INTERVAL, **where: Any) -> pd.DataFrame:
         """`Fit.predict`, averaged over the fits with their stacking weights."""

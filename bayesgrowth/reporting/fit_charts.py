@@ -158,6 +158,6 @@ def comparison_charts(comparison: Comparison) -> list[Chart]:
     caption = "Bars reach two standard errors. A model whose bar reaches zero may be the best."
     ranking = Chart("ranking", "How well each predicts left-out data", [panel], caption)
     try:
-        return [average_chart(comparison), ranking]
+        return [*comparison._charts, average_chart(comparison), ranking]
     except (InputError, StopIteration):  # they predict different things, or nothing along an axis
-        return [ranking]
+        return [*comparison._charts, ranking]

@@ -1,0 +1,157 @@
+"""What a ranking of the candidates says about why sizes spread, and what it doesn't."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bayesgrowth.formulations.candidates import CANDIDATES, EQUIVALENT, NULL, equivalence_gap
+from bayesgrowth.formulations.predictive import interval, thin
+from bayesgrowth.formulations.problem import Problem
+from bayesgrowth.formulations.rates_and_noise.forecast import variance_shares
+from bayesgrowth.formulations.rates_and_noise.problem import LinearProblem
+from bayesgrowth.formulations.rates_and_noise.replicates import autocorrelation
+from bayesgrowth.formulations.records import Draws
+
+Answer = Literal["start", "rates", "noise", "both", "undetermined"]
+
+# Smaller differences in elpd are too small to trust, whatever their standard error says.
+_LEAST_LEAD = 4
+_LEAST_TRACKED = 10
+_WHAT_WOULD_TELL = (
+    "Tracked animals would tell: tag about 50 and measure each six times or more. With own rates "
+    "an animal that grew fast goes on doing so; with noise its increments are uncorrelated."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Each candidate's problem, draws and left-out log density of each animal."""
+
+    problems: Mapping[str, Problem]
+    draws: Mapping[str, Draws]
+    elpd: Mapping[str, np.ndarray]
+
+    def best(self, *sources: str) -> str:
+        names = [name for name in self.elpd if not sources or CANDIDATES[name].source in sources]
+        return max(names, key=lambda name: self.elpd[name].sum())
+
+    def beats(self, one: str, other: str) -> bool:
+        lead, se = self._lead(one, other)
+        return lead > max(_LEAST_LEAD, 2 * se)
+
+    def margin(self, one: str, other: str) -> str:
+        lead, se = self._lead(one, other)
+        side = "ahead of" if lead >= 0 else "behind"
+        return f'"{one}" is {abs(lead):.1f} ± {se:.1f} {side} "{other}"'
+
+    def _lead(self, one: str, other: str) -> tuple[float, float]:
+        each = self.elpd[one] - self.elpd[other]
+        return float(each.sum()), float(np.sqrt(len(each) * each.var()))
+
+
+def judge(evidence: Evidence) -> tuple[Answer, str]:
+    """The answer as a word for programs, and in sentences."""
+    null = evidence.problems[NULL]
+    assert isinstance(null, LinearProblem)
+    best, thrice = evidence.best(), int((null.rows.visit == 2).sum())
+    if not evidence.beats(best, NULL):
+        lead = "it predicts best" if best == NULL else evidence.margin(best, NULL) + " in elpd"
+        text = (
+            "The data show no spread beyond that of starting sizes and measurement: no model is "
+            f'clearly better than "{NULL}" ({lead}). That does not rule out own rates or noise '
+            "too small for these data to show."
+        )
+        return "start", text if null.rows.tracked else f"{text} {_pair(evidence)}"
+    beyond = (
+        f"Starting sizes alone don't explain the spread: {evidence.margin(best, NULL)} in elpd."
+    )
+    if not null.rows.tracked:
+        return "undetermined", _of_samples(evidence, beyond)
+    if thrice < _LEAST_TRACKED:
+        return "undetermined", (
+            "These data can't say whether animals have their own rates or growth is noisy: that "
+            f"takes at least {_LEAST_TRACKED} animals measured three times, and they have "
+            f"{thrice}. {beyond} {_WHAT_WOULD_TELL}"
+        )
+    answer, text = _of_tracks(evidence)
+    return answer, f"{text} {beyond} {_shares(evidence)}"
+
+
+def misses_autocorrelation(evidence: Evidence, rng: np.random.Generator) -> bool:
+    """Whether the best candidate fails to predict how long fast growth lasts."""
+    name = evidence.best()
+    problem = evidence.problems[name]
+    if not (isinstance(problem, LinearProblem) and problem.rows.tracked):
+        return False
+    found = autocorrelation(problem.rows, problem.cohort(thin(evidence.draws[name], 1000)), rng)
+    if found.observed is None or not found.lag.size:
+        return False
+    lower, median, upper = interval(found.replicated, 0.995)
+    outside = (found.observed < lower) | (found.observed > upper)
+    return bool((outside & (np.abs(found.observed - median) > 0.1)).any())
+
+
+def _of_samples(evidence: Evidence, beyond: str) -> str:
+    best = evidence.best()
+    close = [f'"{n}"' for n in evidence.elpd if n != best and not evidence.beats(best, n)]
+    ranking = f'"{best}" describes the samples best'
+    ranking += f", but not clearly better than {', '.join(close)}" if close else ""
+    return (
+        "Samples by date can't say whether animals have their own rates or growth is noisy. "
+        f"{beyond} {_pair(evidence)} {ranking}; that ranks the shapes of the size distributions, "
+        f"not their causes. {_WHAT_WOULD_TELL}"
+    )
+
+
+def _pair(evidence: Evidence) -> str:
+    gap = equivalence_gap(evidence.problems, evidence.draws[EQUIVALENT[0]])
+    return (
+        f'"{EQUIVALENT[0]}" and "{EQUIVALENT[1]}" give the same size distribution on every date, '
+        f"so they cannot be told apart: their log-likelihoods are equal (to {gap:.0e} here)."
+    )
+
+
+def _of_tracks(evidence: Evidence) -> tuple[Answer, str]:
+    """A source is needed if the best model with it clearly beats the best model without it."""
+
+    def needed(source: str, rival: str) -> tuple[bool, str]:
+        pair = evidence.best(source, "both"), evidence.best(rival, "start")
+        return evidence.beats(*pair), evidence.margin(*pair)
+
+    rates, for_rates = needed("rates", "noise")
+    noise, for_noise = needed("noise", "rates")
+    answers: dict[tuple[bool, bool], tuple[Answer, str]] = {
+        (True, True): ("both", "Animals have their own rates, and their growth is noisy as well."),
+        (True, False): (
+            "rates",
+            "Animals have their own rates. The data show no clear noise in growth besides.",
+        ),
+        (False, True): (
+            "noise",
+            "Growth is noisy. The data show no clear, lasting differences in rate besides.",
+        ),
+        (False, False): (
+            "undetermined",
+            "These data can't say whether animals have their own rates or growth is noisy. More "
+            "animals, more visits or finer measurements would tell.",
+        ),
+    }
+    answer, headline = answers[rates, noise]
+    return answer, f"{headline} For own rates: {for_rates}. For noise: {for_noise}."
+
+
+def _shares(evidence: Evidence) -> str:
+    name = evidence.best("both")
+    problem = evidence.problems[name]
+    assert isinstance(problem, LinearProblem)
+    shares = variance_shares(problem, evidence.draws[name], problem.rows.time.max(keepdims=True))
+    words: Callable[..., str] = "{1:.0%} ({0:.0%} to {2:.0%})".format
+    parts = [f"{source} {words(*interval(share[:, 0]))}" for source, share in shares.items()]
+    return (
+        f'In "{name}", the shares of the variance at the last time, with 95% intervals, are: '
+        f"{'; '.join(parts)}."
+    )
