@@ -14,3 +14,18 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "skipped"
         report.longrepr = (str(item.path), (item.location[1] or 0) + 1, f"Skipped: {reason}")
     return report
+
+
+@pytest.fixture(scope="session")
+def fish():
+    """Simulated fish of two groups, whose names would do harm if they were taken for code."""
+    from tests.support import simulated_fish
+
+    return simulated_fish()
+
+
+@pytest.fixture(scope="session")
+def fitted(fish):
+    import bayesgrowth as bg
+
+    return bg.fit(bg.SizeAtAge(by="stock"), fish, seed=1)

@@ -11,11 +11,19 @@ def evaluate(model, outputs, values):
     import pytensor
     from pymc.model.transform.conditioning import remove_value_transforms
 
+    # PyMC refuses to copy a model that has initial values.
+    initial = model.rvs_to_initial_values
+    model.rvs_to_initial_values = dict.fromkeys(initial)
     plain = remove_value_transforms(model)
+    model.rvs_to_initial_values = initial
     graphs = outputs(plain)
     mode = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
     function = pytensor.function(plain.value_vars, graphs, mode=mode, on_unused_input="ignore")
-    return function(*(np.asarray(values[v.name], dtype=v.dtype) for v in plain.value_vars))
+
+    def at(point):
+        return function(*(np.asarray(point[v.name], dtype=v.dtype) for v in plain.value_vars))
+
+    return [at(point) for point in values] if isinstance(values, list) else at(values)
 
 
 def log_density(model, values, *, priors=True):
@@ -73,3 +81,23 @@ def assert_contract(fit, folder):
     )
     pd.testing.assert_frame_equal(reopened.summary(), fit.summary())
     pd.testing.assert_frame_equal(reopened.predict(), fit.predict())
+
+
+STOCKS = ("$x$ <script>", "=1+1")
+TRUTH = {
+    f"{name}[{stock}]": value
+    for name, values in {
+        "Linf": (80, 60),
+        "K": (0.3, 0.45),
+        "t0": (-0.5, -0.2),
+        "sigma_young": (2, 2),
+        "sigma_old": (6, 4),
+    }.items()
+    for stock, value in zip(STOCKS, values, strict=True)
+}
+
+
+def simulated_fish():
+    ages = np.tile(np.arange(1, 13), 30)
+    design = pd.DataFrame({"Age (years)": ages, "stock": np.repeat(STOCKS, 180), "FL (cm)": 0})
+    return bg.SizeAtAge(by="stock").simulate(TRUTH, design, seed=1)

@@ -63,7 +63,7 @@ def _known_parameters(curve: Curve, size: float, age: float) -> dict[str, Parame
         "L2": ("mean size at the second reference age", log_normal(size, 0.75)),
     }
     times = {
-        "t0": ("age at which the curve is zero", Prior("Normal", (0, age / 2))),
+        "t0": ("age at which the curve is zero", Prior("Normal", (-age / 20, age / 2))),
         "t_inflection": ("age of fastest growth", Prior("Normal", (0, age))),
     }
     known = [

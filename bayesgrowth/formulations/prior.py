@@ -177,16 +177,15 @@ def _number(node: ast.expr) -> float:
 
 def _from_preliz(distribution: Any) -> Prior:
     name = type(distribution).__name__
-    if not getattr(distribution, "is_frozen", False):
-        raise InputError(f"The PreliZ distribution {name} has no parameters yet.")
     if name == "Truncated":
         return _from_preliz(distribution.dist).within(distribution.lower, distribution.upper)
     known = FAMILIES.get(name.removeprefix("Truncated"))
     keys = (*(known.arguments if known else ()), *(("lower", "upper") * ("Truncated" in name)))
     try:
-        named = {key: float(getattr(distribution, key)) for key in keys}
+        values = {key: getattr(distribution, key, None) for key in keys}
+        named = {key: float(value) for key, value in values.items() if value is not None}
     except TypeError as error:
-        raise InputError(f"A prior's arguments must be single numbers: {distribution}.") from error
+        raise InputError(f"The arguments of a {name} prior must be single numbers.") from error
     return _assemble(name, [], named)
 
 

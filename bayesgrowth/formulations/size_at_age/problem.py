@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -70,11 +70,14 @@ class SizeAtAgeProblem(Problem):
         return dict.fromkeys(self.dims, self.groups)
 
     def declare(self) -> Sequence[Parameter]:
+        return self._declare_typical(overridden=self.formulation.priors)
+
+    def _declare_typical(self, overridden: Collection[str]) -> list[Parameter]:
         of_curve = declare_curve(
             self.curve,
             large_size=float(np.quantile(self.size, 0.95)),
             oldest_age=float(self.age.max()) or 1.0,
-            overridden=self.formulation.priors,
+            overridden=overridden,
             dims=self.dims,
         )
         ends = rough_spread(self.age, self.size, self.sums.count)
@@ -98,10 +101,15 @@ class SizeAtAgeProblem(Problem):
         columns = {name: draws[name].to_numpy().reshape(-1, len(self.groups)) for name in names}
         return {**columns, **self.constants}
 
+    def _values_for(self, draws: Draws, group: np.ndarray) -> tuple[Values, np.ndarray]:
+        """The values that these groups need, and where each group is among them."""
+        return self._values(draws), group
+
     def law(self, draws: Draws, age: np.ndarray, group: np.ndarray) -> tuple[Array, Array, Array]:
-        """The same from draws, as (sample, animal). Where the curve is under zero there is no SD."""
+        """The same from draws, as (sample, animal). Under zero the curve has no SD."""
+        values, group = self._values_for(draws, group)
         with np.errstate(all="ignore"):
-            mean, sd, nu = self._law(self._values(draws), age, group)
+            mean, sd, nu = self._law(values, age, group)
         return mean, np.where(mean > 0, sd, np.nan), nu
 
     def _variables(self, coordinates: Coordinates, *, ring: bool) -> dict[str, Array]:
@@ -114,47 +122,60 @@ class SizeAtAgeProblem(Problem):
 
     def build(self) -> pm.Model:
         coordinates = Coordinates(self, self.curve, self.constants, self.anchors)
-        with pm.Model(coords={**self.coords, "row": np.arange(len(self.age))}) as model:
-            values = self._variables(coordinates, ring=False)
-            age = pm.Data("age", self.age, dims="row")
-            mean, sd, nu = self._law(values, age, self.group)
-            # An SD of zero gives no density: the mean must be positive at every observed age.
-            sd = pt.switch(mean > 0, sd, 0)
-            of_means = sd / np.sqrt(self.sums.count) if self.has_means else sd
-            self.scatter.observe("size", mean, of_means, nu, observed=self.size, dims="row")
-            if "sd" in self.table.frame:
-                within = self.sums.log_density(mean, sd)
-                within -= self.scatter.logpdf(self.size, mean, of_means)
-                pm.Potential("spread_within_rows", within.sum())
-        start = starts.candidates(self, coordinates)[0]
+        with pm.Model(coords={**self.coords, "row": np.arange(len(self.table.frame))}) as model:
+            self._observe(self._variables(coordinates, ring=False))
+        start = self._starts(coordinates)[0]
         for variable in model.free_RVs:
             model.set_initval(variable, start.get(variable.name))
         return model
 
+    def _observe(self, values: Values) -> None:
+        age = pm.Data("age", self.age, dims="row")
+        mean, sd, nu = self._law(values, age, self.group)
+        # An SD of zero gives no density: the mean must be positive at every observed age.
+        sd = pt.switch(mean > 0, sd, 0)
+        of_means = sd / np.sqrt(self.sums.count) if self.has_means else sd
+        self.scatter.observe("size", mean, of_means, nu, observed=self.size, dims="row")
+        if "sd" in self.table.frame:
+            within = self.sums.log_density(mean, sd)
+            within -= self.scatter.logpdf(self.size, mean, of_means)
+            pm.Potential("spread_within_rows", within.sum())
+
+    def _starts(self, coordinates: Coordinates) -> list[dict[str, Any]]:
+        return starts.candidates(self, coordinates)
+
     def geometries(self) -> Iterator[Geometry]:
         for coordinates in coordinates_for(self, self.curve, self.constants, self.anchors):
-            candidates = starts.candidates(self, coordinates)
+            candidates = self._starts(coordinates)
             model = self.collapsed(coordinates)
             yield Geometry(coordinates.name, model, candidates, climb=len(candidates) > 1)
 
     def collapsed(self, coordinates: Coordinates) -> pm.Model:
         """The posterior of `build`, from one term for each group and age."""
-        first, cell = distinct(pd.DataFrame({"group": self.group, "age": self.age}))
         with pm.Model(coords=self.coords) as model:
-            values = self._variables(coordinates, ring=True)
-            if self.scatter.error == "student_t":
-                # Student's t has no sufficient statistics, but equal rows still count once.
-                first, kind = distinct(self.table.frame)
-            mean, sd, nu = self._law(values, data(self.age[first]), data(self.group[first]))
-            if self.scatter.error == "student_t":
-                terms = self.scatter.logpdf(data(self.size[first]), mean, sd, nu)
-                terms *= data(np.bincount(kind).astype(float))
-            else:
-                sums = self.sums.of_logarithms() if self.scatter.error == "lognormal" else self.sums
-                sums = Sums(**{name: data(v) for name, v in vars(sums.pooled(cell)).items()})
-                terms = sums.log_density(*self.scatter.location_and_scale(mean, sd))
-            pm.Potential("_likelihood", pt.switch(mean > 0, terms, -np.inf).sum())
+            self._add_likelihood(self._variables(coordinates, ring=True))
         return model
+
+    def _add_likelihood(self, values: Values) -> None:
+        pm.Potential("_likelihood", self._collapsed_likelihood(values, np.arange(len(self.age))))
+
+    def _collapsed_likelihood(self, values: Values, rows: np.ndarray) -> Array:
+        age, size, group = self.age[rows], self.size[rows], self.group[rows]
+        if self.scatter.error == "student_t":
+            # Student's t has no sufficient statistics, but equal rows still count once.
+            first, kind = distinct(pd.DataFrame({"age": age, "size": size, "group": group}))
+        else:
+            first, kind = distinct(pd.DataFrame({"group": group, "age": age}))
+        mean, sd, nu = self._law(values, data(age[first]), data(group[first]))
+        if self.scatter.error == "student_t":
+            terms = self.scatter.logpdf(data(size[first]), mean, sd, nu)
+            terms *= data(np.bincount(kind).astype(float))
+        else:
+            sums = self.sums.take(rows)
+            sums = sums.of_logarithms() if self.scatter.error == "lognormal" else sums
+            sums = Sums(**{name: data(v) for name, v in vars(sums.pooled(kind)).items()})
+            terms = sums.log_density(*self.scatter.location_and_scale(mean, sd))
+        return pt.switch(mean > 0, terms, -np.inf).sum()
 
     # From the draws.
 
@@ -190,11 +211,14 @@ class SizeAtAgeProblem(Problem):
             raise InputError("The curve is not positive at every age. Check t0 against the ages.")
         return self.scatter.rvs(rng, mean, sd, nu)
 
+    def _label_of_rows(self) -> np.ndarray:
+        return np.array(self.groups, dtype=object)[self.group]
+
     def statistics(self, draws: Draws, rng: np.random.Generator) -> Sequence[Statistic]:
         return mean_and_sd_by_position(
-            self.age,
-            np.array(self.groups, dtype=object)[self.group],
-            self.size,
+            self.table.frame["age"].to_numpy(),
+            self._label_of_rows(),
+            self.table.frame["size"].to_numpy(),
             lambda rows: self.replicate(draws, rows, rng),
             draws.sizes["sample"],
         )
@@ -202,19 +226,27 @@ class SizeAtAgeProblem(Problem):
     def predict(
         self, draws: Draws, rng: np.random.Generator, *, age: tuple[float, ...] | None = None
     ) -> Prediction:
-        ages = np.array(age if age is not None else self._usual_ages(), dtype=float)
-        if not ages.size or not np.all(np.isfinite(ages) & (ages >= 0)):
-            raise InputError("Give one or more ages to predict at, none of them negative.")
+        ages = self._ages_to_predict(age)
         group, ages = (
             np.repeat(np.arange(len(self.groups)), len(ages)),
             np.tile(ages, len(self.groups)),
         )
-        mean, sd, nu = self.law(draws, ages, group)
         where: dict[str, Any] = {"group": np.array(self.groups)[group]} if self.dims else {}
+        law = self.law(draws, ages, group)
+        return self._prediction(pd.DataFrame(where | {"age": ages}), *law, rng=rng)
+
+    def _prediction(
+        self, where: pd.DataFrame, mean: Array, sd: Array, nu: Array, *, rng: np.random.Generator
+    ) -> Prediction:
         with np.errstate(invalid="ignore"):
             animal = np.where(mean > 0, self.scatter.rvs(rng, mean, sd, nu), 0)
-        quantities = {"mean size": mean, "new animal": animal}
-        return Prediction(pd.DataFrame(where | {"age": ages}), quantities)
+        return Prediction(where, {"mean size": mean, "new animal": animal})
+
+    def _ages_to_predict(self, age: tuple[float, ...] | None) -> np.ndarray:
+        ages = np.array(age if age is not None else self._usual_ages(), dtype=float)
+        if not ages.size or not np.all(np.isfinite(ages) & (ages >= 0)):
+            raise InputError("Give one or more ages to predict at, none of them negative.")
+        return ages
 
     def _usual_ages(self) -> np.ndarray:
         ages = np.unique(self.age)
