@@ -30,7 +30,7 @@ def of_fit(problem: SizeAtAgeProblem, draws: Draws) -> list[Chart]:
             points,
             *curve,
         ]
-        panels.append(_panel(problem, layers, label))
+        panels.append(growth_panel(problem, layers, label))
         together += curve
     dots = "the mean size of a row" if problem.has_means else "an animal"
     caption = (
@@ -40,7 +40,9 @@ def of_fit(problem: SizeAtAgeProblem, draws: Draws) -> list[Chart]:
     charts = [Chart("growth", "Size at age", panels, caption)]
     if len(problem.groups) > 1:
         caption = "The mean size of each group, in its 95% credible band."
-        charts.append(Chart("groups", "The groups compared", [_panel(problem, together)], caption))
+        charts.append(
+            Chart("groups", "The groups compared", [growth_panel(problem, together)], caption)
+        )
     return charts
 
 
@@ -55,14 +57,14 @@ def of_priors(problem: SizeAtAgeProblem, rng: np.random.Generator) -> Chart:
         mean = problem.law(draws, ages, np.full(len(ages), index))[0]
         curves = Line(ages, mean, series="Curves from the priors", style="faint")
         layers: list[Layer] = [curves, Points(problem.age[rows], problem.size[rows])]
-        panels.append(_panel(problem, layers, label, top=2.5))
+        panels.append(growth_panel(problem, layers, label, top=2.5))
     caption = (
         "Mean curves drawn from the priors alone. They should cover the data with room to spare."
     )
     return Chart("prior", "What the priors allow", panels, caption)
 
 
-def _panel(
+def growth_panel(
     problem: SizeAtAgeProblem, layers: list[Layer], title: str = "", top: float = 1.2
 ) -> Panel:
     limits, pad = (0, top * problem.size.max()), 0.03 * problem.age.max()

@@ -9,14 +9,20 @@ import numpy as np
 from bayesgrowth.errors import Finding
 from bayesgrowth.formulations.coverage import lacks_old, lacks_young, well_seen_ages
 from bayesgrowth.formulations.curve_parameters import has_scaled_prior
+from bayesgrowth.formulations.predictive import thin
 from bayesgrowth.formulations.records import Draws
+from bayesgrowth.formulations.size_at_age.rows import MANY_UNAGED
 
 if TYPE_CHECKING:
+    from bayesgrowth.formulations.effects import Effects
     from bayesgrowth.formulations.size_at_age.problem import SizeAtAgeProblem
+    from bayesgrowth.formulations.size_at_age.sampled import SampledProblem
+
+_FEWEST_GROUPS = 5
 
 
 def of_sample(problem: SizeAtAgeProblem, draws: Draws) -> list[Finding]:
-    found = [*_unscaled_priors(problem), *_unseen_seasons(problem)]
+    found = [*_unaged_rows(problem), *_unscaled_priors(problem), *_unseen_seasons(problem)]
     for index, label in enumerate(problem.groups):
         who = f'The group "{label}"' if problem.dims else "The sample"
         found += _too_few_ages(problem, index, who) + _unseen_ends(problem, draws, index, who)
@@ -76,7 +82,67 @@ def _unscaled_priors(problem: SizeAtAgeProblem) -> list[Finding]:
     if not names:
         return []
     message = (
-        f"Nothing says what {' and '.join(names)} measure in your curve, so each has the wide prior "
-        f"{problem.priors[names[0]]}, which depends on your units. Give priors with --prior."
+        f"Nothing says what {' and '.join(names)} measure in your curve, so each has the wide "
+        f"prior {problem.priors[names[0]]}, which depends on your units. Give priors with --prior."
     )
     return [Finding("unscaled_prior", message)]
+
+
+def _unaged_rows(problem: SizeAtAgeProblem) -> list[Finding]:
+    if MANY_UNAGED not in problem.table.notes:
+        return []
+    message = (
+        "Many animals were measured but not aged, and are left out. If those to be aged were "
+        "chosen by size, such as ten from each length class, this curve is biased. Add --set "
+        "stratified=true, which uses them all and is right for a random choice too."
+    )
+    return [Finding("unaged_rows", message)]
+
+
+def of_groups(effects: Effects) -> list[Finding]:
+    return [
+        Finding(
+            "few_groups",
+            f'"{block.title}" has only {len(block.levels)} groups, too few to show how groups '
+            "vary: their SD, the typical curve and predictions for a new group lean on the priors. "
+            "Each group's own curve is sound. To compare just these groups, use a fixed effect.",
+        )
+        for block in effects.blocks
+        if len(block.levels) < _FEWEST_GROUPS
+    ]
+
+
+def of_sampling(problem: SampledProblem, draws: Draws) -> list[Finding]:
+    return [*_unaged_sizes(problem), *_mostly_unseen(problem, draws)]
+
+
+def _unaged_sizes(problem: SampledProblem) -> list[Finding]:
+    size = problem.measured()
+    low, high = size[problem.aged].min(), size[problem.aged].max()
+    margin = 0.05 * (high - low)
+    beyond = (size < low - margin) | (size > high + margin)
+    if beyond.mean() < 0.01:
+        return []
+    message = (
+        f"{beyond.sum():,} unaged animals lie well outside the sizes that were aged ({low:.4g} to "
+        f"{high:.4g}). They can only be given ages that were seen, which distorts the curve. Age "
+        "some of them, or leave those sizes out."
+    )
+    return [Finding("unaged_sizes", message)]
+
+
+def _mostly_unseen(problem: SampledProblem, draws: Draws) -> list[Finding]:
+    if not problem.selection:
+        return []
+    rows = np.argsort(problem.age)[: max(1, len(problem.age) // 20)]
+    mean, sd, _ = problem.law(thin(draws, 100), problem.age[rows[:500]], problem.group[rows[:500]])
+    with np.errstate(all="ignore"):
+        share = np.median(np.nan_to_num(np.exp(problem.selection.log_share(mean, sd))))
+    if share >= 0.1:
+        return []
+    message = (
+        f"Only about {share:.1%} of the youngest animals are large enough to be sampled, so early "
+        "growth is inferred from the upper tail of their sizes, and rests on the law of scatter "
+        "and on the selectivity given. Try error=lognormal beside normal, and add small animals."
+    )
+    return [Finding("mostly_unseen", message)]

@@ -3,53 +3,109 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from os import PathLike
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayesgrowth.curves.catalogue import find_curve
-from bayesgrowth.data import Role, Table, extract, find_columns
+from bayesgrowth.data import Role, Table, extract, find_columns, read
 from bayesgrowth.data.roles import AGE, COUNT, SD, SIZE
+from bayesgrowth.errors import InputError
+from bayesgrowth.formulations.effects import covariate_roles
 from bayesgrowth.formulations.formulation import Data
+from bayesgrowth.formulations.size_at_age import sexes
+from bayesgrowth.formulations.size_at_age.sampling_input import (
+    check_sampling,
+    gather_reads,
+    keep_rows,
+)
 
 if TYPE_CHECKING:
     from bayesgrowth.formulations.size_at_age import SizeAtAge
 
 Rows = Literal["auto", "animals", "means", "counts"]
 
+MANY_UNAGED = "To use the animals that were measured but not aged, add --set stratified=true."
+
 _MOST_ANIMALS = 5_000_000
 _MOST_GROUPS = 100
+_FEW_AGED = 0.8
 _SUMMARY_ROLES = [replace(role, required=False, keep_gaps=True) for role in (COUNT, SD)]
 
 
 def prepare_rows(settings: SizeAtAge, data: Data) -> Table:
-    """A table with `age` and `size`; `group` if there are groups; `count` and `sd` for means."""
-    extra = [] if settings.rows == "animals" else _SUMMARY_ROLES
-    table = _read_summaries(_extract(settings, data, [AGE, SIZE, *extra]), settings)
+    """A table with `age` and `size`; `group` or covariates; `count` and `sd` for means.
+
+    A gap is an unknown sex, an animal not aged under stratified ageing, or a reading not made.
+    """
+    data = read(data) if isinstance(data, str | PathLike) else data
+    age = replace(AGE, keep_gaps=settings.stratified or bool(settings.reads))
+    roles = [age, SIZE, *([] if settings.rows == "animals" else _SUMMARY_ROLES)]
+    table = _read_summaries(_extract(settings, data, roles), settings)
+    if "count" in table.frame:
+        _refuse_sampling_of_means(table, settings)
+        if sexes.role_with_unknowns(table.frame):
+            # The mean of several unsexed animals belongs to neither sex.
+            return prepare_rows(replace(settings, unknown_sex="separate"), data)
+    table = gather_reads(table, settings) if settings.reads else table
+    check_sampling(table, settings)
     _check_ages(table)
     if find_curve(settings.curve).is_seasonal:
         table = _check_seasons(table)
+    if not settings.stratified and len(table.frame.index.unique()) < _FEW_AGED * table.rows_read:
+        measured = _extract(settings, data, [replace(AGE, keep_gaps=True), SIZE]).frame
+        if measured["age"].notna().mean() < _FEW_AGED and measured["age"].isna().sum() >= 20:
+            table = table.noting(MANY_UNAGED)
     return table
 
 
 def prepare_design(settings: SizeAtAge, design: pd.DataFrame) -> tuple[Table, str]:
     """A table of the design's ages with placeholder sizes, and the header for simulated ones."""
     header = settings.columns.get("size") or next(iter(find_columns(design, SIZE)), "size")
-    settings = replace(settings, columns={**settings.columns, "size": header})
+    columns = {**settings.columns, "size": header}
+    if settings.reads and not find_columns(design, AGE):
+        columns["age"] = settings.reads[0]
+    settings = replace(settings, columns=columns, reads=())
     table = _extract(settings, design.assign(**{header: 1.0}), [AGE, SIZE])
     if len(table.frame) < len(design):
         raise table.error("a design can't have gaps. Fill or remove those rows.")
     return table, header
 
 
-def _extract(settings: SizeAtAge, data: Data, roles: list[Role]) -> Table:
-    columns = dict(settings.columns)
+def _extract(settings: SizeAtAge, data: pd.DataFrame, roles: list[Role]) -> Table:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
+    others, headers = covariate_roles(settings._formulas, data)
     if settings.by:
-        roles, columns["group"] = [*roles, Role("group", "label")], settings.by
-    return extract(
-        data, roles, columns=columns, time_unit=settings.time_unit, size_unit=settings.size_unit
+        others, headers = [Role("group", "label")], {"group": settings.by}
+    sex = None
+    if settings.unknown_sex == "shared":
+        labels = (role.name for role in others if role.kind == "label")
+        sex = next((name for name in labels if sexes.holds_sexes(data, headers[name])), None)
+    others = [replace(role, keep_gaps=role.name == sex) for role in others]
+    for number, header in enumerate(settings.reads, 1):
+        name = f"read_{number}" if number > 1 else "age"
+        others += [replace(AGE, name=name, spellings=(), keep_gaps=True)] * (number > 1)
+        headers[name] = header
+    table = extract(
+        data,
+        [*roles, *others],
+        columns={**settings.columns, **headers},
+        time_unit=settings.time_unit,
+        size_unit=settings.size_unit,
     )
+    return sexes.pool_unknown(table, sex) if sex else table
+
+
+def _refuse_sampling_of_means(table: Table, settings: SizeAtAge) -> None:
+    if settings._models_sampling:
+        raise table.error(
+            "these rows are means, and ageing error, selectivity and stratified ageing need each "
+            "animal's own size. If each row is one animal, add --set rows=animals; if it counts "
+            "animals of one size, rows=counts."
+        )
 
 
 def _read_summaries(table: Table, settings: SizeAtAge) -> Table:
@@ -74,16 +130,14 @@ def _read_summaries(table: Table, settings: SizeAtAge) -> Table:
         if empty.all():
             raise table.error(f'column "{header}" counts no animal at all.')
         note = f"Left out {table.where(frame.index[empty])}, where the count is 0."
-        table = replace(table, frame=frame[~empty].copy()).noting(note)
-        if "group" in frame:
-            table.frame["group"] = table.frame["group"].cat.remove_unused_categories()
+        table = keep_rows(table, ~empty).noting(note)
     kind = _guess_rows(table) if settings.rows == "auto" else settings.rows
     return _as_means(table, settings) if kind == "means" else _as_counts(table)
 
 
 def _guess_rows(table: Table) -> Rows:
     frame = table.frame
-    keys = [role for role in ("group", "age") if role in frame]
+    keys = [role for role in frame if role not in ("size", "count", "sd")]
     says_mean = any(word in table.headers["size"].lower() for word in ("mean", "avg", "average"))
     if says_mean or "sd" in frame or not frame.duplicated(keys).any():
         return "means"
