@@ -36,8 +36,13 @@ def log_density(model, values, *, priors=True):
 
 
 def deterministics(model, values):
-    found = evaluate(model, lambda plain: plain.replace_rvs_by_values(plain.deterministics), values)
-    return dict(zip((variable.name for variable in model.deterministics), found, strict=True))
+    # By name, since the copy that is evaluated has them in another order.
+    names = [variable.name for variable in model.deterministics]
+
+    def outputs(plain):
+        return plain.replace_rvs_by_values([plain[name] for name in names])
+
+    return dict(zip(names, evaluate(model, outputs, values), strict=True))
 
 
 def assert_converged(fit):
