@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,7 @@ class Recipe:
                 seed=coerce("seed", values.pop("seed", None), int | None),
                 reading=_section("read", values.pop("read", {}), _READING),
                 sampler=_section("sampler", values.pop("sampler", {}), _SAMPLER),
-                formulation=from_settings(values),
+                formulation=_with_files_in(path.parent, from_settings(values)),
             )
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
@@ -78,10 +78,28 @@ class Recipe:
         for name, value in settings_of(self.formulation).items():
             if value not in (None, {}, ()):
                 settings[name] = value
+        for name, text in _files(self.formulation).items():
+            if (file := Path(text).expanduser()).is_file():
+                settings[name] = _relative(file, folder)
         settings = {name: "none" if value is None else value for name, value in settings.items()}
         sections = {"read": dict(self.reading), "sampler": dict(self.sampler)}
         values = source | {"seed": self.seed} | settings | {k: v for k, v in sections.items() if v}
         return "# To fit again: bayesgrowth run recipe.toml --out DIR\n" + tomli_w.dumps(values)
+
+
+def _files(formulation: Formulation) -> dict[str, str]:
+    """The settings that name a second file, or a public data set in its place."""
+    names = (item.name for item in fields(formulation) if item.metadata.get("file"))
+    return {name: text for name in names if (text := getattr(formulation, name))}
+
+
+def _with_files_in(folder: Path, formulation: Formulation) -> Formulation:
+    for name, text in _files(formulation).items():
+        file = folder / Path(text).expanduser()
+        if file.is_file() or text not in datasets.names():
+            changes: dict[str, Any] = {name: str(file)}
+            formulation = replace(formulation, **changes)
+    return formulation
 
 
 def _text(path: Path) -> str:
