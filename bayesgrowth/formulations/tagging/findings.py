@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesgrowth.errors import Finding
 from bayesgrowth.formulations.coverage import lacks_old
-from bayesgrowth.formulations.predictive import thin
+from bayesgrowth.formulations.predictive import interval, thin
 from bayesgrowth.formulations.records import Draws
 
 if TYPE_CHECKING:
@@ -28,9 +29,20 @@ def of_tags(problem: TaggingProblem, draws: Draws) -> list[Finding]:
         given = {key.removesuffix(f"[{label}]") for key in problem.formulation.priors}
         if "Linf" in problem.parameters and "Linf" not in given:
             linf = problem.values(draws, np.array([index]))["Linf"][:, 0]
-            large = np.quantile(problem.size[rows], 0.98, keepdims=True)
-            found += lacks_old(linf, large, problem.size[rows].max(), who)
+            found += _unseen_asymptote(linf, problem.size[rows], who)
     return found
+
+
+def _unseen_asymptote(linf: np.ndarray, sizes: np.ndarray, who: str) -> list[Finding]:
+    lower, median, upper = interval(linf)
+    message = (
+        f"{who} has too few fully grown animals to show where growth stops: the largest measures "
+        f"{sizes.max():.4g}, so Linf ({median:.4g}, 95% interval {lower:.4g} to {upper:.4g}) is an "
+        "extrapolation, and K moves with it. Report g_alpha and g_beta, add large animals, or "
+        'bring in the known maximum size with --prior "Linf=Normal(mean, sd)".'
+    )
+    found = lacks_old(linf, np.quantile(sizes, [0.98]), sizes.max(), who)
+    return [replace(finding, message=message) for finding in found]
 
 
 def _outside_sizes(problem: TaggingProblem, rows: np.ndarray, who: str) -> list[Finding]:
@@ -38,7 +50,7 @@ def _outside_sizes(problem: TaggingProblem, rows: np.ndarray, who: str) -> list[
     outside = [
         f"{name} (growth from {size:g})"
         for name, size in zip(("g_alpha", "g_beta"), problem.reference_sizes, strict=True)
-        if not smallest <= size <= largest
+        if not 0.95 * smallest <= size <= 1.05 * largest
     ]
     if not outside:
         return []

@@ -179,28 +179,45 @@ class _Animals:
 
     def _peak(self) -> tuple[Array, Array]:
         """Where the integrand peaks, and its SD there, by Gauss-Newton steps."""
-        values, count = self.values, len(self.sizes)
-        xp = namespace(self.factor, values["Linf"])
+        values = self.values
+        share = self.sizes[0] / values["Linf"] + 0 * self.factor
+        stage = stage_of(namespace(share).clip(share, 1e-6, 0.9))
+        if not is_symbolic(stage):
+            for _ in range(_NEWTON_STEPS):
+                stage, width = self._step(stage)
+            return stage, width
+        import pytensor
+
+        # A loop in the graph compiles in a fraction of the time that its unrolled steps take.
+        stages, widths = pytensor.scan(
+            lambda stage, *_: self._step(stage),
+            outputs_info=[stage, None],
+            non_sequences=[*filter(is_symbolic, (self.factor, *self.sizes, *values.values()))],
+            n_steps=_NEWTON_STEPS,
+            return_updates=False,
+        )
+        return stages[-1], widths[-1]
+
+    def _step(self, stage: Array) -> tuple[Array, Array]:
+        values, count, xp = self.values, len(self.sizes), namespace(stage)
         assert self.curve.richards_shape is not None
         shape = self.curve.richards_shape(values)
         error, spread = values["sigma"] ** 2, values["Linf_sd"] ** 2
         usual, firmness = stage_of(values["release_share"]), values["release_spread"] ** -2
-        stage = stage_of(xp.clip(self.sizes[0] / values["Linf"], 1e-6, 0.9))
-        for _ in range(_NEWTON_STEPS):
-            first, last = self.shares(stage)
-            slope = xp.exp(stage) * (1 - first)
-            shares = [first, last][:count]
-            slopes = [slope, slope * self.factor * (last / first) ** (1 - shape)][:count]
-            gain = spread / (error + spread * _dot(shares, shares))
-            misses = [size - values["Linf"] * q for size, q in zip(self.sizes, shares, strict=True)]
-            excess = gain * _dot(shares, misses)
-            own, along = values["Linf"] + excess, _dot(slopes, shares)
-            pull = own * (_dot(slopes, misses) - excess * along) / error
-            curvature = own**2 * (_dot(slopes, slopes) - gain * along**2) / error + firmness
-            # Near Linf the share levels off, which bends the integrand more than its slope says.
-            curvature += xp.maximum(pull * (xp.exp(stage) - 1), 0)
-            stage = stage + xp.clip((pull - firmness * (stage - usual)) / curvature, -1, 1)
-        return stage, curvature**-0.5
+        first, last = self.shares(stage)
+        slope = xp.exp(stage) * (1 - first)
+        shares = [first, last][:count]
+        slopes = [slope, slope * self.factor * (last / first) ** (1 - shape)][:count]
+        gain = spread / (error + spread * _dot(shares, shares))
+        misses = [size - values["Linf"] * q for size, q in zip(self.sizes, shares, strict=True)]
+        excess = gain * _dot(shares, misses)
+        own, along = values["Linf"] + excess, _dot(slopes, shares)
+        pull = own * (_dot(slopes, misses) - excess * along) / error
+        curvature = own**2 * (_dot(slopes, slopes) - gain * along**2) / error + firmness
+        # Near Linf the share levels off, which bends the integrand more than its slope says.
+        curvature += xp.maximum(pull * (xp.exp(stage) - 1), 0)
+        step = xp.clip((pull - firmness * (stage - usual)) / curvature, -1, 1)
+        return stage + step, curvature**-0.5
 
 
 def _dot(left: Sequence[Array], right: Sequence[Array]) -> Array:

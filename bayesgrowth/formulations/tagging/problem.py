@@ -22,7 +22,7 @@ from bayesgrowth.formulations.parameter import REAL, Parameter
 from bayesgrowth.formulations.predictive import mean_and_sd_by_position
 from bayesgrowth.formulations.prior import data
 from bayesgrowth.formulations.problem import Problem
-from bayesgrowth.formulations.records import Draws, Geometry, Prediction, Statistic
+from bayesgrowth.formulations.records import Draws, Geometry, Prediction, Statistic, Units
 from bayesgrowth.formulations.scatter import Scatter
 from bayesgrowth.formulations.size_at_age.likelihood import Sums, distinct
 from bayesgrowth.formulations.tagging import charts, findings, predictions
@@ -236,6 +236,11 @@ class TaggingProblem(Problem):
             value = np.broadcast_to(derived[name], wide)
             draws = draws.assign({name: (("sample", *dims), value if dims else value[:, 0])})
         return draws
+
+    @cached_property
+    def units(self) -> Units:
+        draws = 1000 if isinstance(self.law, IndividualLaw) else 4000
+        return Units(np.arange(len(self.size)), most_draws=draws)
 
     def _by_row(
         self,
