@@ -33,6 +33,16 @@ def interval(values: np.ndarray, prob: float = INTERVAL) -> np.ndarray:
     return np.quantile(values, levels, axis=0, method=method)  # type: ignore[call-overload]
 
 
+def usual_ages(seen: np.ndarray) -> np.ndarray:
+    """Where to predict by default: the ages seen, or round ones if those are many."""
+    ages = np.unique(seen)
+    if len(ages) <= 25:
+        return ages
+    step = 10 ** np.floor(np.log10(np.ptp(ages) / 2))
+    step *= next(factor for factor in (0.5, 1, 2) if np.ptp(ages) / (step * factor) <= 15)
+    return np.arange(np.ceil(ages[0] / step), np.floor(ages[-1] / step) + 1) * step
+
+
 def ribbon(x: np.ndarray, curves: np.ndarray, series: str | None = None) -> list[Layer]:
     """The median of curves given as (sample, x), in its 95% band."""
     lower, median, upper = interval(curves)
