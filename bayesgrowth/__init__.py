@@ -18,6 +18,7 @@ _HOMES = {
     "Tagging": "formulations.tagging",
     "compare": "inference.comparison",
     "compare_formulations": "inference.contest",
+    "estimate_ageing_cv": "formulations.size_at_age.double_reads",
     "fit": "inference.fit",
     "load": "inference.fit",
     "plot": "reporting.plots",

@@ -132,11 +132,14 @@ class Ageing:
         chances = reading_chances(counts, counts, sd, wrap)
         return namespace(chances).log(chances + _NEVER)
 
+    def log_readings(self, reads: np.ndarray, cv: float | None) -> np.ndarray:
+        """(row, class): the chance of all of a row's readings."""
+        return np.vstack([self.log_chances(cv).T, np.zeros(len(self.ages))])[reads].sum(axis=1)
+
     def plausible(self, rows: np.ndarray) -> np.ndarray:
         """(row, class): the true ages that are worth summing over."""
         generous = 2 * self.cv_guess if self.is_estimated and self.cv_guess else None
-        chances = np.vstack([self.log_chances(generous).T, np.zeros(len(self.ages))])
-        logs = chances[self.reads[rows]].sum(axis=1)
+        logs = self.log_readings(self.reads[rows], generous)
         return logs >= logs.max(axis=1, keepdims=True) + math.log(1e-6)
 
     @property

@@ -20,6 +20,7 @@ from bayesgrowth.formulations.size_at_age.sampling_input import (
     check_sampling,
     gather_reads,
     keep_rows,
+    reading_roles,
 )
 
 if TYPE_CHECKING:
@@ -85,10 +86,9 @@ def _extract(settings: SizeAtAge, data: pd.DataFrame, roles: list[Role]) -> Tabl
         labels = (role.name for role in others if role.kind == "label")
         sex = next((name for name in labels if sexes.holds_sexes(data, headers[name])), None)
     others = [replace(role, keep_gaps=role.name == sex) for role in others]
-    for number, header in enumerate(settings.reads, 1):
-        name = f"read_{number}" if number > 1 else "age"
-        others += [replace(AGE, name=name, spellings=(), keep_gaps=True)] * (number > 1)
-        headers[name] = header
+    readings = reading_roles(settings.reads)
+    others += list(readings)[1:]
+    headers |= {role.name: header for role, header in readings.items()}
     table = extract(
         data,
         [*roles, *others],

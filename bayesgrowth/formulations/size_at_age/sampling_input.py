@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayesgrowth.data import Table
+from bayesgrowth.data import Role, Table
+from bayesgrowth.data.roles import AGE
 from bayesgrowth.data.wording import counted, listed, quoted
 from bayesgrowth.errors import InputError
 from bayesgrowth.formulations.scatter import Scatter
@@ -67,6 +69,13 @@ def keep_rows(table: Table, kept: pd.Series) -> Table:
     for role in frame.select_dtypes("category"):
         frame[role] = frame[role].cat.remove_unused_categories()
     return replace(table, frame=frame)
+
+
+def reading_roles(headers: Sequence[str]) -> dict[Role, str]:
+    """The first reading is the `age`."""
+    names = ["age", *(f"read_{number}" for number in range(2, len(headers) + 1))]
+    roles = (replace(AGE, name=name, keep_gaps=True) for name in names)
+    return dict(zip(roles, headers, strict=False))
 
 
 def gather_reads(table: Table, settings: SizeAtAge) -> Table:
