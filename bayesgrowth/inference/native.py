@@ -5,6 +5,7 @@ process: about ten seconds. Here a small wrapper calls the cached code through i
 This is the one module that leans on Numba's calling convention and on nutpie's model record.
 """
 
+import ctypes
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -19,6 +20,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 _DOUBLES = types.CPointer(types.double)
 _LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+_FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 _EXPAND = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 
 
@@ -33,15 +35,16 @@ class NativeDensity:
         compiled = function.overloads[tuple(folded)]
         address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
         self._wrapper = _wrapper(signature, compiled.signature.args, compiled.signature.return_type)
+        self._call = _FROM_PYTHON(self._wrapper.address)
         words = [address, *(word for array in inputs for word in _array_record(array))]
         self._record = np.array(words, dtype=np.intp)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        try:
-            (values,) = self._function(np.array(position, dtype=float), *self._inputs)
-        except (ValueError, ArithmeticError):
-            return -np.inf, np.zeros(self._size)
-        return values[0], values[1:]
+        # Through the wrapper, since Numba's own dispatch costs more than a small model does.
+        space, size = np.concatenate([position, np.zeros(self._size + 1)]), self._size
+        at = space.ctypes.data
+        status = self._call(size, at, at + 8 * size, at + 16 * size, self._record.ctypes.data)
+        return (-np.inf, np.zeros(size)) if status else (space[-1], space[size:-1])
 
     def for_nutpie(self, start: Callable[[int], np.ndarray]) -> Any:
         """A model whose one variable, "position", is the unconstrained draw."""
