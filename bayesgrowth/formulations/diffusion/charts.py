@@ -165,7 +165,7 @@ def of_priors(problem: DiffusionProblem, rng: np.random.Generator) -> Chart:
             means = start[group] * np.exp(shares - shares[:, :1])
             times = problem.first_time[group] + elapsed
             points = problem.points[problem.group == group]
-            layers = [
+            layers: list[Layer] = [
                 Line(times, means, series="Curves from the priors", style="faint"),
                 Points(points["time"], points["size"]),
             ]

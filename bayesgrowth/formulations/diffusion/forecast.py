@@ -211,7 +211,8 @@ def passages(
             laws.append(already)
             continue
         law = BertalanffyProcess(**one).first_passage(size, until=until - origin.zero)
-        laws.append(FirstPassage(law.times + origin.zero, law.cumulative, law.error))
+        times, distinct = np.unique(law.times + origin.zero, return_index=True)
+        laws.append(FirstPassage(times, law.cumulative[distinct], law.error))
     return laws
 
 
@@ -234,10 +235,11 @@ def arrivals(
             arrival.append(np.maximum(FirstPassage.pooled(laws).ppf(_QUANTILES), origin.time))
             mean.append(np.nan_to_num([law.mean() for law in laws], nan=np.inf))
             chance.append([1 - law.never for law in laws])
-    quantities = {"arrival": arrival, "probability of arriving": chance}
-    # From a population each law has its own first size, so its mean would be no estimate.
-    if not any(np.any(origin.process.start_log_sd) for origin in starts if origin.is_population):
-        quantities["mean arrival"] = mean
+    quantities = {"arrival": arrival, "probability of arriving": chance, "mean arrival": mean}
+    if any(origin.is_population and np.any(origin.process.start_log_sd) for origin in starts):
+        # Each law is then of another animal, so their spread is not an estimate's uncertainty.
+        overall = [[np.mean(each)] * 2 for each in chance]
+        quantities = {"arrival": arrival, "probability of arriving": overall}
     return Prediction(pd.DataFrame(where), {k: np.transpose(v) for k, v in quantities.items()})
 
 

@@ -7,7 +7,6 @@ divides between its parts, so totals and log ratios are sampled, with their Jaco
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -41,12 +40,13 @@ def build(problem: DiffusionProblem) -> pm.Model:
     return model
 
 
-def geometries(problem: DiffusionProblem) -> Iterator[Geometry]:
-    for name, plain in [("gains and rates", False), ("the model's parameters", True)]:
-        coordinates = Coordinates(problem, plain=plain)
-        with pm.Model(coords=problem.coords) as model:
-            pm.Potential("_likelihood", _log_likelihood(problem, coordinates.values()))
-        yield Geometry(name, model, [coordinates.start], climb=True)
+def geometry(problem: DiffusionProblem, *, plain: bool = False) -> Geometry:
+    coordinates = Coordinates(problem, plain=plain)
+    with pm.Model(coords=problem.coords) as model:
+        pm.Potential("_likelihood", _log_likelihood(problem, coordinates.values()))
+    # Where one of two variances may be zero, their log ratio has a long tail beside a cliff.
+    accept = 0.96 if "cv" in problem.parameters else 0.9
+    return Geometry("gains and rates", model, [coordinates.start], climb=True, target_accept=accept)
 
 
 def _log_likelihood(problem: DiffusionProblem, values: Values) -> Array:

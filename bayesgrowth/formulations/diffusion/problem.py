@@ -95,7 +95,7 @@ class DiffusionProblem(Problem):
         return model.build(self)
 
     def geometries(self) -> Iterator[Geometry]:
-        return model.geometries(self)
+        yield model.geometry(self)
 
     def column(self, draws: Draws, name: str) -> np.ndarray:
         """A parameter's draws, as (sample, group)."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,7 +70,7 @@ def statistics(
     time = steps.later + problem.first_time[steps.group]
     labels = np.array(problem.groups, dtype=object)[steps.group]
     found = [
-        Statistic(**vars(item) | {"name": f"residual {item.name}"})
+        replace(item, name=f"residual {item.name}")
         for item in mean_and_sd_by_position(
             time, labels, observed, lambda rows: simulated[:, rows], samples
         )

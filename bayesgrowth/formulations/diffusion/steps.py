@@ -131,7 +131,7 @@ class Steps:
     def simulate(self, values: Values, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Steps of whole paths as they would be measured, and the error at each step's start."""
         true = self.law({name: value for name, value in values.items() if name != "cv"})
-        change = rng.normal(true.mean, np.sqrt(true.variance))
+        change: Array = rng.normal(true.mean, np.sqrt(true.variance))
         if "cv" not in values:
             return change, np.zeros(change.shape)
         error = pick(error_variance(values), self.group)
@@ -183,7 +183,7 @@ def filter_graph(residual: Array, law: Law, steps: Steps) -> tuple[Array, Array]
     # Short paths queue in one lane, so that the padding never outgrows the data.
     lengths = np.bincount(steps.path)
     depth, offset, starts = int(lengths.max()), 0, []
-    for length in lengths:
+    for length in lengths.tolist():
         if offset % depth + length > depth:
             offset += -offset % depth
         starts.append(offset)

@@ -149,3 +149,11 @@ def test_rows_are_uniform_and_statistics_are_covered_under_the_truth():
 def test_bad_questions_are_explained(where, message):
     with pytest.raises(bg.InputError, match=message):
         predict(*posed(simulated(2), 10), **where)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_size_just_ahead_on_a_distant_clock():
+    problem = pose(Diffusion(), simulated(2).assign(time=lambda paths: paths["time"] + 1e6))
+    draws = problem.derive(xr.Dataset({k: ("sample", [v] * 3) for k, v in TRUTH.items()}))
+    found = predict(problem, draws, reach=(100.0002,), start_size=100, start_time=1e6 + 4)
+    assert np.median(found["arrival"]) == pytest.approx(1e6 + 4, abs=1e-4)

@@ -6,6 +6,7 @@ import pytest
 import scipy
 
 import bayesgrowth as bg
+from bayesgrowth.formulations.diffusion.model import geometry
 from bayesgrowth.formulations.formulation import pose
 from bayesgrowth.formulations.simulation import single_draw
 from tests.support import log_density
@@ -50,7 +51,7 @@ def test_the_density_is_the_papers_joint_lognormal(error):
     problem = pose(Diffusion(measurement_error=error), PATHS)
     values = own_values(**truth)
     assert log_density(problem.build(), values, priors=False) == pytest.approx(sum(each))
-    collapsed = list(problem.geometries())[-1].model
+    collapsed = geometry(problem, plain=True).model
     assert log_density(collapsed, values, priors=False) == pytest.approx(sum(each))
 
     draw = single_draw(problem, values, list(values))
@@ -98,14 +99,14 @@ def test_the_sampled_coordinates_keep_the_priors_meaning(priors):
 
     error = not priors
     problem = pose(Diffusion(priors=priors, measurement_error=error), PATHS)
-    geometry = next(problem.geometries())
-    model, names = geometry.model, list(problem.priors)
+    sampled = next(problem.geometries())
+    model, names = sampled.model, list(problem.priors)
     free = [variable.name for variable in model.value_vars]
     assert {"_log_fading", "_log_seen_gain"} <= set(free)
     outputs = [model.logp(), pt.stack(model.replace_rvs_by_values([model[n] for n in names]))]
     mode = pytensor.compile.mode.Mode(linker="py", optimizer=None)
     function = pytensor.function(model.value_vars, outputs, mode=mode)
-    start = np.array([geometry.starts[0].get(name, np.log(0.05)) for name in free])
+    start = np.array([sampled.starts[0].get(name, np.log(0.05)) for name in free])
 
     ratios = []
     for point in start + np.random.default_rng(0).normal(0, 0.3, (3, len(free))):
