@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesgrowth.charts import Band, Chart, Layer, Line, Panel, Points, Rule
+from bayesgrowth.curves.catalogue import Values
 from bayesgrowth.formulations.predictive import interval, ribbon, thin
 from bayesgrowth.formulations.records import Draws
 from bayesgrowth.formulations.scatter import Scatter
@@ -141,14 +142,14 @@ def _seasons(problem: TaggingProblem, draws: Draws) -> Chart:
     return Chart("seasons", "Growth through the year", [panel], "The band is 95% credible.")
 
 
-def _age_at(problem: TaggingProblem, values: dict, sizes: np.ndarray) -> np.ndarray:
+def _age_at(problem: TaggingProblem, values: Values, sizes: np.ndarray) -> np.ndarray:
     """The age at which the mean curve reaches each size; for the largest, 97% of Linf."""
     ages = np.linspace(0, 12 / values["K"].item(), 2000)
     curve = np.maximum.accumulate(problem.at_age(values, ages)[0][0])
     return np.interp(np.minimum(sizes, 0.97 * curve[-1]), curve, ages)
 
 
-def _of_group(problem: TaggingProblem, draws: Draws, index: int) -> dict:
+def _of_group(problem: TaggingProblem, draws: Draws, index: int) -> Values:
     return problem.values(draws, np.array([index]))
 
 

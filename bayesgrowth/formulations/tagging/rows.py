@@ -285,6 +285,6 @@ def _check_growth(table: Table) -> None:
     for label in counts.index[counts == 0]:
         raise table.error(
             f"the group {quoted(label)} ({table.where(frame.index[frame['group'] == label])}) has "
-            f'no animal recaptured after some time at liberty. Leave it out with '
+            f"no animal recaptured after some time at liberty. Leave it out with "
             f'--missing "{label}", or fit without --by.'
         )
