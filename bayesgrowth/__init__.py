@@ -9,6 +9,7 @@ _HOMES = {
     "BertalanffyDiffusion": "formulations.diffusion",
     "Fit": "inference.fit",
     "GrowthWarning": "errors",
+    "IndividualGrowth": "formulations.individual",
     "InputError": "errors",
     "LengthFrequency": "formulations.length_frequency",
     "Mixture": "formulations.mixture",

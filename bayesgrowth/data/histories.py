@@ -157,8 +157,9 @@ def _of_repeats(table: Table, clock: str) -> Table:
     frame = table.frame
     if (repeats := frame.duplicated(["id", clock], keep=False)).any():
         table = table.noting(
-            f"One animal has different sizes at one {clock} on {table.where(frame.index[repeats])}. "
-            "They are used as repeated measurements. If they are different animals, rename them."
+            f"One animal has different sizes at one {clock} on "
+            f"{table.where(frame.index[repeats])}. They are used as repeated measurements. "
+            "If they are different animals, rename them."
         )
     return table
 
@@ -183,8 +184,8 @@ def _of_single_sightings(table: Table, clock: str) -> Table:
     once = frame.groupby("id", observed=True)[clock].transform("nunique") == 1
     if (followed := frame["id"][~once].nunique()) < _FEWEST_ANIMALS:
         raise table.error(
-            f"{counted(followed, 'animal')} of {quoted(table.headers['id'])} had sizes at more than "
-            f"one {clock}, and differences among animals need {_FEWEST_ANIMALS} at the very least.\n"
+            f"{counted(followed, 'animal')} of {quoted(table.headers['id'])} had sizes at more "
+            f"than one {clock}, and differences among animals need at least {_FEWEST_ANIMALS}.\n"
             "Name the column that identifies animals with --column id=NAME, or use "
             "--model size-at-age."
         )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 FORMULATIONS = {
     "size-at-age": "size_at_age:SizeAtAge",
+    "individual": "individual:IndividualGrowth",
     "rate-distribution": "rates_and_noise:RateDistribution",
     "stochastic": "rates_and_noise:StochasticGrowth",
     "tagging": "tagging:Tagging",

@@ -1,0 +1,256 @@
+"""The PyMC model: as its equations are written, and in the form that is sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from bayesgrowth.curves.arrays import Array
+from bayesgrowth.curves.catalogue import Values
+from bayesgrowth.formulations.curve_coordinates import Anchors, Coordinates
+from bayesgrowth.formulations.effects import correlation
+from bayesgrowth.formulations.individual import algebra, laws
+from bayesgrowth.formulations.individual.linearised import (
+    Linearised,
+    linearise,
+    log_shape,
+    unwrapped,
+)
+from bayesgrowth.formulations.individual.pilot import Pilot, best_pilot
+from bayesgrowth.formulations.individual.population import Population, pick
+from bayesgrowth.formulations.lazy import pm, pt
+from bayesgrowth.formulations.prior import data
+from bayesgrowth.formulations.records import Geometry
+from bayesgrowth.formulations.scatter import HALF_LOG_2PI
+from bayesgrowth.formulations.size_at_age.starts import candidates
+
+if TYPE_CHECKING:
+    from bayesgrowth.formulations.individual.problem import IndividualProblem
+
+_STARTS = 16
+
+
+def _coords(problem: IndividualProblem) -> dict[str, Any]:
+    return {**problem.coords, "animal": problem.animals, "varying": problem.structure.varying}
+
+
+def plain(problem: IndividualProblem) -> pm.Model:
+    structure, sightings = problem.structure, problem.sightings
+    with pm.Model(coords=_coords(problem) | {"row": np.arange(len(sightings.size))}) as model:
+        means = _coordinates(problem).values(ring=False)
+        population = _population(problem, means, _spreads(problem)).of(_profiles(problem))
+        if structure.law == "lognormal":
+            scores = pm.Normal("animal_score", dims=("varying", "animal"))
+            linked = population.at_scores([scores[j] for j in range(len(structure.varying))])
+            _name_animals(problem, linked)
+        else:
+            linked = population.centre | {"K": pt.log(_own_rates(population))}
+        age = pm.Data("age", sightings.age, dims="row")
+        mean, sd, nu = population.measurement(structure.size(age, linked, sightings.animal))
+        structure.scatter.observe("size", mean, sd, nu, observed=sightings.size, dims="row")
+    start = _start(problem, _pilots(problem), None)
+    for variable in model.free_RVs:
+        model.set_initval(variable, start.get(variable.name))
+    return model
+
+
+def _own_rates(population: Population) -> Array:
+    mean, cv = pt.exp(population.mean["K"]), population.spread["K"]
+    if population.structure.law == "gamma":
+        return pm.Gamma("animal_K", mu=mean, sigma=cv * mean, dims="animal")
+    shape = laws.weibull_shape(cv)
+    return pm.Weibull("animal_K", shape, mean / pt.gamma(1 + 1 / shape), dims="animal")
+
+
+def standardised(problem: IndividualProblem) -> Geometry:
+    """The posterior of `plain`, with each animal measured against its own approximate posterior."""
+    structure, sightings, pilots = problem.structure, problem.sightings, _pilots(problem)
+    with pm.Model(coords=_coords(problem)) as model:
+        spreads = _spreads(problem)
+        population = _population(problem, _means(problem, spreads), spreads)
+        linked = _animals(population, _linearised(problem, pilots), _profiles(problem))
+        _name_animals(problem, linked)
+        true_size = structure.size(data(sightings.age), linked, data(sightings.animal))
+        terms = structure.scatter.logpdf(data(sightings.size), *population.measurement(true_size))
+        pm.Potential("_likelihood", terms.sum())
+    rng = np.random.default_rng(0)
+    # The starts are spread in each parameter's own scale, which the sampler's jitter doesn't know.
+    starts = [_start(problem, pilots, rng) for _ in range(_STARTS)]
+    return Geometry("animals standardised by their own sizes", model, starts, jitter=0)
+
+
+def _animals(population: Population, at: Linearised, profile: Array) -> dict[str, Array]:
+    """`Conditional.place` and the animals' density, on whole arrays so that the graph is small."""
+    from bayesgrowth.formulations.individual.placing import Place
+
+    structure, varying, names = population.structure, population.structure.varying, list(at.point)
+    own = population.of(profile)
+    gaps = pick(_rows([population.centre[name] for name in names]), profile)
+    gaps = gaps - data([at.point[name] for name in names])
+    if "ts" in names:
+        gaps = gaps[names.index("ts")].set(unwrapped(gaps[names.index("ts")]))
+
+    sd = pick(_rows([population.linked_sd[name] for name in varying]), profile)
+    inverse, size = algebra.inverse(population.correlation), range(len(varying))
+    inverse = [pt.as_tensor(inverse[max(j, k)][min(j, k)], dtype=float) for j in size for k in size]
+    prior = pt.stack(inverse).reshape((len(size), len(size), 1)) / (sd[:, None] * sd[None])
+
+    weight = population.error_scale**-2
+    precision = prior + weight * data([[at.between(a, b) for b in varying] for a in varying])
+    pull = (data([[at.between(a, b) for b in names] for a in varying]) * gaps).sum(axis=1)
+    pull = weight * (data([at.score[name] for name in varying]) - pull)
+    scores = pm.Flat("_scores", dims=("varying", "animal"))
+    deviations, volume = Place()(precision, pull, scores)
+    linked = own.shifted([deviations[j] for j in size])
+    if at.shape_slope:
+        slopes = {name: at.shape_slope.get(name, 0 * at.shape) for name in names}
+        bend = log_shape(structure, data(at.pivot), linked) - data(at.shape)
+        bend -= (data(list(slopes.values())) * gaps).sum(axis=0)
+        bend -= (data([slopes[name] for name in varying]) * deviations).sum(axis=0)
+        shear = -bend * (1 - prior[0, 0] / precision[0, 0])
+        linked[varying[0]] += shear
+        deviations = deviations[0].inc(shear)
+
+    if structure.law == "lognormal":
+        density = -(prior * deviations[:, None] * deviations[None]).sum(axis=(0, 1)) / 2
+        density -= pt.log(sd).sum(axis=0) + len(size) * HALF_LOG_2PI
+        density -= sum(pt.log(row[-1]) for row in population.correlation[1:])
+    else:
+        density = own.log_density(linked)
+    pm.Potential("_animals", (density - pt.log(volume)).sum())
+    return linked
+
+
+def _rows(values: Sequence[Array]) -> Array:
+    """Numbers, or vectors over the profiles, as the rows of one matrix."""
+    if not any(value.ndim for value in values):
+        return pt.stack(values)[:, None]
+    return pt.stack(pt.broadcast_arrays(*values))
+
+
+def _profiles(problem: IndividualProblem) -> Array:
+    return data(problem.profile) if len(problem.design) > 1 or problem.dims else None
+
+
+def _coordinates(problem: IndividualProblem) -> Coordinates:
+    anchors = Anchors.of(problem.age, problem.size)
+    return Coordinates(problem, problem.curve, problem.structure.constants, anchors)
+
+
+def _spreads(problem: IndividualProblem) -> dict[str, Array]:
+    return {name: problem.variable(name) for name in problem.spread_names.values()}
+
+
+def _samples_a_size(problem: IndividualProblem) -> bool:
+    scale, location = problem.curve.scale, problem.curve.location
+    return bool(scale and problem.is_free(scale) and location in (None, *problem.priors))
+
+
+def _median_size(problem: IndividualProblem, values: Values, age: Array) -> Array:
+    """The log of the median animal's size when the mean of the scale is 1."""
+    structure = problem.structure
+    linked = {name: structure.link(name, values[name]) for name in structure.curve.parameters}
+    for name in structure.varying:
+        if (cv := values.get(f"{name}_cv")) is not None:
+            linked[name] = linked[name] - laws.log_spread(cv) ** 2 / 2
+    return structure.link(str(structure.curve.scale), structure.size(age, linked))
+
+
+def _means(problem: IndividualProblem, spreads: Values) -> dict[str, Array]:
+    """The curve's parameters, with a size that the data fix in place of the scale."""
+    if not _samples_a_size(problem):
+        return _coordinates(problem).values()
+    scale, values = str(problem.curve.scale), {}
+    for name in problem.curve.parameters:
+        if name != scale:
+            values[name] = (problem.angle if name == "ts" else problem.variable)(name)
+    log_size = pm.Flat("_log_size", dims=problem.dims or None)
+    unscaled = _median_size(problem, {**values, **spreads, scale: 1.0}, data(problem.middle_age))
+    values[scale] = problem.implied(scale, pt.exp(log_size - unscaled))
+    pm.Potential("_scale_jacobian", (log_size - unscaled).sum())
+    return values
+
+
+def _population(problem: IndividualProblem, means: Values, spreads: Values) -> Population:
+    size = len(problem.structure.varying)
+    partial = [0.0] * len(correlation.pairs(size))
+    if problem.pairs:
+        shapes = correlation.beta_shapes(size)
+        share = pm.Beta("_partial", shapes, shapes)
+        partial = [2 * share[pair] - 1 for pair in range(len(partial))]
+    factor = correlation.cholesky(partial, size)
+    if problem.pairs:
+        pm.Deterministic("corr", pt.stack(correlation.correlations(factor)), dims="corr_pair")
+    values = {**means, **spreads} | {n: problem.variable(n) for n in problem.scatter.names}
+    affected = problem.effects.in_model(problem, values, problem.design)
+    return problem.assemble(values, affected, factor)
+
+
+def _name_animals(problem: IndividualProblem, linked: Values) -> None:
+    for name in problem.structure.varying:
+        value = problem.structure.unlink(name, linked[name])
+        pm.Deterministic(f"animal_{name}", value, dims="animal")
+
+
+def _pilots(problem: IndividualProblem) -> list[Pilot]:
+    """One for each group."""
+    structure, pilots = problem.structure, []
+    guesses = candidates(cast(Any, problem), _coordinates(problem))
+    for group in range(len(problem.groups)):
+        priors = {
+            name: problem.priors_of(name)[group] if name in problem.priors else default
+            for name, default in problem.default_priors.items()
+        }
+        first_sd = [
+            0.15 if name in structure.logged else problem.priors_of(f"{name}_sd")[group].ppf(0.5)
+            for name in structure.varying
+        ]
+        sightings = problem.sightings.of(np.flatnonzero(problem.group == group))
+        starts = [
+            {n: np.ravel(guess[n])[group] if n in guess else p.ppf(0.5) for n, p in priors.items()}
+            for guess in guesses
+        ]
+        pilots.append(
+            best_pilot([Pilot(structure, sightings, priors, np.array(first_sd), s) for s in starts])
+        )
+    return pilots
+
+
+def _linearised(problem: IndividualProblem, pilots: Sequence[Pilot]) -> Linearised:
+    structure = problem.structure
+    point = {name: np.empty(len(problem.animals)) for name in structure.curve.parameters}
+    for group, pilot in enumerate(pilots):
+        for name in point:
+            point[name][problem.group == group] = pilot.point[name]
+    return linearise(pilots[0].population, problem.sightings, point, list(point))
+
+
+def _start(
+    problem: IndividualProblem, pilots: Sequence[Pilot], rng: np.random.Generator | None
+) -> dict[str, Any]:
+    """The pilots' estimates; with `rng`, somewhere near them."""
+    structure, shape = problem.structure, problem.shape(problem.curve.parameters[0])
+
+    def noise(size: Any = shape) -> np.ndarray:
+        return rng.uniform(-1, 1, size) if rng else np.zeros(size)
+
+    populations, values = [pilot.population for pilot in pilots], {}
+    for name in structure.curve.parameters:
+        mean = np.reshape([population.mean[name] for population in populations], shape)
+        if name in structure.varying:
+            mean = mean + 0.3 * populations[0].linked_sd[name] * noise()
+        values[name] = structure.unlink(name, mean)
+    for name, sampled in problem.spread_names.items():
+        spread = np.reshape([population.spread[name] for population in populations], shape)
+        is_sd = name in structure.logged and sampled.endswith("_sd")
+        values[sampled] = spread * np.exp(0.3 * noise()) * (values[name] if is_sd else 1)
+    values |= {name: v * np.exp(0.2 * noise(())) for name, v in populations[0].error.items()}
+    if "L0" in problem.priors and "L0" not in values:
+        values["L0"] = problem.curve(0.0, {**structure.constants, **values})
+    start = problem.start({name: v for name, v in values.items() if name in problem.priors})
+    start |= problem.effects.start(problem, start)
+    if _samples_a_size(problem):
+        start["_log_size"] = _median_size(problem, start, problem.middle_age)
+    return start | {"_scores": noise((len(structure.varying), len(problem.animals)))}
