@@ -1,7 +1,12 @@
 """A PyMC model as plain functions of one unconstrained vector."""
 
+from __future__ import annotations
+
+import math
 import warnings
+from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +15,10 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import clone, equal_computations
 from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import graph_inputs
 
 from bayesgrowth.formulations.records import Draws
 from bayesgrowth.inference.native import NativeDensity
@@ -30,19 +38,11 @@ class CompiledModel:
             if not variable.name.startswith("_")
         ]
 
-        position, pieces, end = pt.tensor("position", shape=(self.size,)), {}, 0
-        for variable, value in zip(model.value_vars, points[0], strict=True):
-            first, end = end, end + value.size
-            piece = position[first] if not value.ndim else position[first:end].reshape(value.shape)
-            pieces[variable] = variable.type.filter_variable(piece)
-
-        logp = pm.pytensorf.rewrite_pregrad(model.logp())
-        gradients = pt.grad(logp, model.value_vars, disconnected_inputs="ignore")
-        joined = pt.concatenate([part.ravel() for part in (logp, *gradients)])
-        self.density = NativeDensity(*_jit(position, [joined], pieces), self.size)
-        self._constrain, self._inputs = _jit(
-            position, model.replace_rvs_by_values(self._kept), pieces
-        )
+        outputs = [model.logp(), *model.replace_rvs_by_values(self._kept)]
+        graph = _Graph(model.value_vars, [value.shape for value in points[0]], outputs)
+        density, constrain = _code_for(graph)
+        self.density = NativeDensity(density.function, density.inputs_from(graph), self.size)
+        self._constrain, self._inputs = constrain.function, constrain.inputs_from(graph)
 
     def draws(self, positions: np.ndarray) -> Draws:
         """The model's named variables at unconstrained positions given as (sample, coordinate)."""
@@ -57,14 +57,70 @@ class CompiledModel:
         return xr.Dataset(variables, coords=coords)
 
 
-def _jit(position: Any, outputs: list[Any], pieces: dict[Any, Any]) -> tuple[Any, list[np.ndarray]]:
-    """Numba code for the outputs, and the values of the data that it takes after the position."""
+class _Graph:
+    """A log density and the variables to keep, as functions of value variables and of data."""
+
+    def __init__(
+        self, values: list[Any], shapes: list[tuple[int, ...]], outputs: list[Any]
+    ) -> None:
+        self.values, self.shapes, self.outputs = values, shapes, outputs
+        self.data = [item for item in graph_inputs(outputs) if isinstance(item, SharedVariable)]
+
+    def differs_only_in_data(self, other: _Graph) -> bool:
+        ours, theirs = self.values + self.data, other.values + other.data
+        if self.shapes != other.shapes or len(self.outputs) != len(other.outputs):
+            return False
+        if [variable.type for variable in ours] != [variable.type for variable in theirs]:
+            return False
+        try:
+            return equal_computations(self.outputs, other.outputs, ours, theirs)
+        except RecursionError:
+            return False
+
+
+@dataclass(frozen=True)
+class _Code:
+    function: Any
+    """Numba code that takes the position, then some of the data."""
+    takes: list[int]
+
+    def inputs_from(self, graph: _Graph) -> list[np.ndarray]:
+        return [np.array(graph.data[index].get_value(), order="C") for index in self.takes]
+
+
+# Even with Numba's code on disk, differentiating and rewriting a graph takes seconds.
+_recent: deque[tuple[_Graph, tuple[_Code, _Code]]] = deque(maxlen=24)
+
+
+def _code_for(graph: _Graph) -> tuple[_Code, _Code]:
+    """The code of the log density with its gradient, and that of the kept variables."""
+    for earlier, code in list(_recent):
+        if graph.differs_only_in_data(earlier):
+            return code
+    # A copy, since rewriting works in place and the original is kept for comparison.
+    _, (logp,) = clone(graph.values + graph.data, graph.outputs[:1], copy_inputs=False)
+    logp = pm.pytensorf.rewrite_pregrad(logp)
+    gradients = pt.grad(logp, graph.values, disconnected_inputs="ignore")
+    joined = pt.concatenate([part.ravel() for part in (logp, *gradients)])
+    code = _jit(graph, [joined]), _jit(graph, graph.outputs[1:])
+    _recent.append((graph, code))
+    return code
+
+
+def _jit(graph: _Graph, outputs: list[Any]) -> _Code:
+    position = pt.tensor("position", shape=(sum(map(math.prod, graph.shapes)),))
+    pieces, end = {}, 0
+    for variable, shape in zip(graph.values, graph.shapes, strict=True):
+        first, end = end, end + math.prod(shape)
+        piece = position[first:end].reshape(shape) if shape else position[first]
+        pieces[variable] = variable.type.filter_variable(piece)
     outputs = graph_replace(outputs, pieces, strict=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(Cannot cache|BLAS)")
         function = pm.pytensorf.compile([position], outputs, mode="NUMBA", on_unused_input="ignore")
-    inputs = [np.array(shared.get_value(), order="C") for shared in function.get_shared()]
-    return function.vm.jit_fn, inputs
+    # Rewriting copies the data's variables, but not the containers of their values.
+    places = {id(variable.container): index for index, variable in enumerate(graph.data)}
+    return _Code(function.vm.jit_fn, [places[id(v.container)] for v in function.get_shared()])
 
 
 def _unconstrain(model: pm.Model, starts: Sequence[Mapping[str, Any]]) -> list[list[np.ndarray]]:
