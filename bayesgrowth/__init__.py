@@ -13,6 +13,7 @@ _HOMES = {
     "InputError": "errors",
     "LengthFrequency": "formulations.length_frequency",
     "Mixture": "formulations.mixture",
+    "OpenEndedLogistic": "formulations.open_ended",
     "RateDistribution": "formulations.rates_and_noise",
     "SizeAtAge": "formulations.size_at_age",
     "StochasticGrowth": "formulations.rates_and_noise",

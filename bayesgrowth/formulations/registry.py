@@ -18,6 +18,7 @@ FORMULATIONS = {
     "tagging": "tagging:Tagging",
     "diffusion": "diffusion:BertalanffyDiffusion",
     "length-frequency": "length_frequency:LengthFrequency",
+    "open-ended": "open_ended:OpenEndedLogistic",
     "mixture": "mixture:Mixture",
 }
 

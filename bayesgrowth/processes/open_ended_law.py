@@ -10,6 +10,7 @@ from bayesgrowth.processes import open_ended_grid as grid
 
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _POINTS_PER_CELL = 2
+_FADE = 4.0  # gentle enough for the quadrature's cells
 _LOWEST, _HIGHEST = grid.from_position(np.array([0, grid.CELLS]))
 
 
@@ -88,11 +89,17 @@ class OpenEndedLaw:
         far = _log_normal_cdf(xp.minimum(low, -high))
         return near + xp.log(-xp.expm1(xp.minimum(far - near, -1e-300)))
 
-    def moments(self, order: int = 3) -> list[Array]:
-        """Mean, SD, then standardised moments 3 (skewness) to `order`: a vector of each."""
+    def moments(self, order: int = 3, *, reach: Array = None) -> list[Array]:
+        """Mean, SD, then standardised moments 3 (skewness) to `order`: a vector of each.
+
+        `reach` is a vector of normal scores, beyond which each sample's two tails are faded out.
+        """
         xp = self._xp
         standard, to_score, to_slope = _quadrature()
-        mass = xp.exp(-(xp.dot(self._rises, to_score) ** 2) / 2) * xp.dot(self._rises, to_slope)
+        score = xp.dot(self._rises, to_score)
+        mass = xp.exp(-(score**2) / 2) * xp.dot(self._rises, to_slope)
+        if reach is not None:
+            mass = mass * _sigmoid(_FADE * (reach[:, None] - abs(score)))
         mass = mass / mass.sum(axis=1)[:, None]
         centre = _sigmoid(self._median)
         average = _sigmoid(self._median[:, None] + self._scale[:, None] * standard)
@@ -156,6 +163,11 @@ def _look_up(*cube: Array) -> Array:
     )
     # Dots with 0/1 matrices do the repeating and summing: they compile faster than reshapes.
     table, repeat_first, repeat_second, repeat_third, add_up = _table()
+    if xp is not np:
+        from pytensor import shared
+
+        # Numba won't cache code that holds a constant of over a megabyte.
+        table = shared(table, shape=table.shape)
     pairs = xp.dot(first, repeat_first) * xp.dot(second, repeat_second)
     return xp.dot(xp.dot(pairs, table) * xp.dot(third, repeat_third), add_up)
 
