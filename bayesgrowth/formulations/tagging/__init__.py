@@ -35,6 +35,7 @@ class Tagging(Formulation):
         ages: A file of ages and sizes, or the name of a public data set, to fit on the same curve.
         reference_sizes: The sizes whose annual growth is `g_alpha` and `g_beta`. By default
             near the 10% and 90% quantiles of size at release.
+        min_release_size: The size under which no animal was tagged, for the individual method.
         time_origin: The date of time 0, where times of release are numbers.
         birthday: The time of year, from 0 to 1, that ages count from, if there are seasons.
     """
@@ -46,6 +47,7 @@ class Tagging(Formulation):
     shared: tuple[str, ...] = ()
     ages: str | None = field(default=None, metadata={"file": True})
     reference_sizes: tuple[float, float] | None = None
+    min_release_size: float | None = None
     time_origin: str | None = None
     birthday: float | None = None
 
@@ -69,6 +71,8 @@ class Tagging(Formulation):
         sizes = self.reference_sizes
         if sizes and not 0 < sizes[0] < sizes[1] < np.inf:
             raise InputError("reference_sizes must be two sizes, the smaller first.")
+        if self.min_release_size is not None and not 0 < self.min_release_size < np.inf:
+            raise InputError("min_release_size must be a positive size.")
         if self.birthday is not None and not 0 <= self.birthday <= 1:
             raise InputError("birthday is a fraction of the year: 0 is 1 January, 0.5 is 2 July.")
 

@@ -11,6 +11,7 @@ from bayesgrowth.errors import Finding
 from bayesgrowth.formulations.coverage import lacks_old
 from bayesgrowth.formulations.predictive import interval, thin
 from bayesgrowth.formulations.records import Draws
+from bayesgrowth.formulations.tagging.individual import IndividualLaw
 
 if TYPE_CHECKING:
     from bayesgrowth.formulations.tagging.problem import TaggingProblem
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 # Between the animals expected to grow most and least.
 _MOST_SPREAD_RATIO = 2.0
 _LEAST_GROWTH_SEEN = 0.1
+_LEAST_CHANCE = 0.01
 
 
 def of_tags(problem: TaggingProblem, draws: Draws) -> list[Finding]:
@@ -25,7 +27,7 @@ def of_tags(problem: TaggingProblem, draws: Draws) -> list[Finding]:
     for index, label in enumerate(problem.groups):
         who = f'The group "{label}"' if problem.dims else "The sample"
         rows = problem.group == index
-        found += _outside_sizes(problem, rows, who)
+        found += _outside_sizes(problem, rows, who) + _cut_off(problem, draws, index, who)
         given = {key.removesuffix(f"[{label}]") for key in problem.formulation.priors}
         if "Linf" in problem.parameters and "Linf" not in given:
             linf = problem.values(draws, np.array([index]))["Linf"][:, 0]
@@ -59,6 +61,22 @@ def _outside_sizes(problem: TaggingProblem, rows: np.ndarray, who: str) -> list[
         f"show {' or '.join(outside)}. Choose sizes within that range with --set reference_sizes."
     )
     return [Finding("reference_size_unseen", message)]
+
+
+def _cut_off(problem: TaggingProblem, draws: Draws, group: int, who: str) -> list[Finding]:
+    if not isinstance(problem.law, IndividualLaw) or problem.formulation.min_release_size:
+        return []
+    sizes = problem.release[problem.is_tag & (problem.group == group)]
+    values = problem.values(thin(draws, 200), np.array([group]))
+    log_share = problem.law.log_share_above(sizes.min(), values)
+    if np.exp(len(sizes) * log_share).mean() > _LEAST_CHANCE:
+        return []
+    message = (
+        f"{who} has no release under size {sizes.min():.4g}, where the model expects about "
+        f"{-len(sizes) * np.expm1(log_share).mean():.0f}. If smaller animals were not tagged or "
+        "not caught, K comes out too high: give that limit with --set min_release_size."
+    )
+    return [Finding("release_sizes_cut_off", message)]
 
 
 def _unseen_seasons(problem: TaggingProblem) -> list[Finding]:

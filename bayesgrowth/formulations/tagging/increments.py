@@ -161,14 +161,14 @@ class FrancisLaw(FabensLaw):
         return (1 - values["p_outlier"]) * super().cdf(tags, values) + values["p_outlier"] * uniform
 
     def recaptures(self, rng: np.random.Generator, tags: Tags, values: Values) -> np.ndarray:
-        growth = rng.normal(*self._normal(tags, values))
+        growth: Array = rng.normal(*self._normal(tags, values))
         limits = values["least_growth"], values["growth_range"]
         return tags.release + _with_outliers(rng, growth, values["p_outlier"], *limits)
 
     def simulate(self, rng: np.random.Generator, tags: Tags, values: Values) -> tuple[Array, Array]:
         """Nothing is observed yet, so the constants come from the simulated growth itself."""
         values = {**values, "typical_growth": np.abs(self.mean_growth(tags, values)).mean() or 1.0}
-        growth = rng.normal(*self._normal(tags, values))
+        growth: Array = rng.normal(*self._normal(tags, values))
         growth = _with_outliers(rng, growth, values["p_outlier"], growth.min(), np.ptp(growth))
         return tags.release, tags.release + growth
 

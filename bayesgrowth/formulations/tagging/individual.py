@@ -16,7 +16,7 @@ import scipy
 
 from bayesgrowth.curves.arrays import Array, is_symbolic, namespace
 from bayesgrowth.curves.catalogue import Curve, Values
-from bayesgrowth.formulations.lazy import pm
+from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.parameter import FRACTION, Parameter
 from bayesgrowth.formulations.prior import Prior, log_normal
 from bayesgrowth.formulations.scatter import HALF_LOG_2PI
@@ -25,6 +25,7 @@ from bayesgrowth.formulations.tagging.growth import Tags, decay, growing_time, l
 _NEWTON_STEPS = 5
 _NODES = 15
 _FINE_NODES = 25
+_LIMIT_NODES = 401
 _REACH = 12.0  # of the grid, in SDs of the peak
 _STRETCH = 1.5  # nodes thin out beyond this many SDs, where an old animal's integrand trails off
 
@@ -92,6 +93,16 @@ class IndividualLaw:
 
     def observe(self, tags: Tags, values: Values) -> None:
         pm.Potential("sizes", self.log_density(tags, values).sum())
+
+    def log_share_above(self, size: Array, values: Values) -> Array:
+        """Of animals at release, the log of the share that measure more than that size."""
+        deviates, step = np.linspace(-6, 6, _LIMIT_NODES, retstep=True)
+        deviates = deviates.reshape(-1, *[1] * max(map(np.ndim, values.values())))
+        share = share_at(stage_of(values["release_share"]) + values["release_spread"] * deviates)
+        mean, xp = values["Linf"] * share, namespace(share)
+        erfc = pt.erfc if is_symbolic(share) else scipy.special.erfc
+        above = erfc((size - mean) / self.sd_at_age(mean, values) / np.sqrt(2)) / 2
+        return xp.log((above * step * scipy.stats.norm.pdf(deviates)).sum(axis=0))
 
     def log_conditional(self, tags: Tags, values: Values) -> np.ndarray:
         """Of the size at recapture, given the size at release."""

@@ -29,7 +29,7 @@ def of_growth(
     season: Places = None,
 ) -> Prediction:
     """By default, a year's growth at five sizes from the first reference size to the second."""
-    places = {
+    places: dict[str, Places] = {
         "size": np.linspace(*problem.reference_sizes, 5) if size is None else size,
         "liberty": [problem.year] if liberty is None else liberty,
     }

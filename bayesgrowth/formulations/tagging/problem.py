@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from bayesgrowth.formulations.tagging import Tagging
 
 _NORMAL = Scatter("normal", "constant")
+_MOST_REDRAWS = 2000
 _VALUES_AT_ONCE = 8000  # each becomes a row of quadrature nodes, and all should fit the cache
 
 
@@ -71,6 +72,11 @@ class TaggingProblem(Problem):
 
     def _choose_law(self) -> FabensLaw | IndividualLaw:
         method = self.formulation._method(has_ages=len(self.aged) > 0)
+        if self.formulation.min_release_size and method != "individual":
+            raise InputError(
+                "min_release_size belongs to the individual method. The others take the sizes at "
+                "release as given, so a limit changes nothing in them."
+            )
         if method == "francis":
             return FrancisLaw(self.curve, self.formulation.variability)
         if self.formulation.variability != "linear":
@@ -100,6 +106,8 @@ class TaggingProblem(Problem):
             f"Mean growth between release and recapture followed the {self.curve.title} curve, "
             f"{self.curve.equation}. {self.law.describe()}"
         )
+        if limit := self.formulation.min_release_size:
+            text += f" Sizes at release were truncated below {limit:g}."
         if len(self.aged):
             spread = (
                 "a constant CV" if self.law.names_for_ages else "the same two sources of spread"
@@ -187,12 +195,20 @@ class TaggingProblem(Problem):
         has_sd = all(name in values for name in self.law.names_for_ages)
         return mean, self.law.sd_at_age(mean, values) if has_sd else None
 
+    def _add_size_limit(self, values: Values) -> None:
+        """Each release is one of those animals that were large enough to tag."""
+        if (limit := self.formulation.min_release_size) and isinstance(self.law, IndividualLaw):
+            counts = np.bincount(self.group[self.tagged]).astype(float)
+            log_share = self.law.log_share_above(data(limit), values)
+            pm.Potential("size_limit", -(data(counts) * log_share).sum())
+
     def build(self) -> pm.Model:
         coordinates = Coordinates(self)
         coords = {"tag": self.tagged} | ({"aged": self.aged} if len(self.aged) else {})
         with pm.Model(coords={**self.coords, **coords}) as model:
             values = coordinates.values(ring=False) | self.constants
             self.law.observe(self.tags(self.tagged), self.pick(values, self.group[self.tagged]))
+            self._add_size_limit(values)
             if len(self.aged):
                 law = self.at_age(self.pick(values, self.group[self.aged]), self.age[self.aged])
                 pm.Normal("size_at_age", *law, observed=self.size[self.aged], dims="aged")
@@ -210,6 +226,7 @@ class TaggingProblem(Problem):
         """The posterior of `build`, with the data as inputs and one term for each group and age."""
         with pm.Model(coords=self.coords) as model:
             values = coordinates.values() | {name: data(v) for name, v in self.constants.items()}
+            self._add_size_limit(values)
             of_tags = self.pick(values, data(self.group[self.tagged]))
             pm.Potential("_tags", self.law.log_density(self.tags(self.tagged, data), of_tags).sum())
             if len(self.aged):
@@ -283,9 +300,14 @@ class TaggingProblem(Problem):
     def simulate(self, draw: Draws, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """New sizes for every row from one draw, by role; NaN where a row has none."""
         release, recapture, size = np.full((3, len(self.size)), np.nan)
-        of_tags = self.values(draw, self.group[self.tagged])
-        sizes = self.law.simulate(rng, self.tags(self.tagged), of_tags)
-        release[self.tagged], recapture[self.tagged] = map(np.ravel, sizes)
+        rows, limit = self.tagged, self.formulation.min_release_size or -np.inf
+        for _ in range(_MOST_REDRAWS):
+            sizes = self.law.simulate(rng, self.tags(rows), self.values(draw, self.group[rows]))
+            release[rows], recapture[rows] = map(np.ravel, sizes)
+            if not len(rows := rows[release[rows] < limit]):
+                break
+        else:
+            raise InputError("With these parameters hardly any animal reaches min_release_size.")
         size[self.aged] = self.replicate(draw, self.aged, rng)[0]
         return {"release_size": release, "recapture_size": recapture, "size": size}
 

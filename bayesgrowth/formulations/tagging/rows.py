@@ -39,6 +39,12 @@ def prepare_rows(settings: Tagging, data: Data) -> Table:
     """
     table = _gather(settings, read(data) if isinstance(data, str | PathLike) else data)
     _check_growth(table)
+    limit = settings.min_release_size
+    if limit and (small := table.frame["release_size"] < limit).any():
+        raise table.error(
+            f"min_release_size is {limit:g}, but smaller animals were released on "
+            f"{table.where(table.frame.index[small])}. Lower it, or leave those rows out."
+        )
     return table
 
 
@@ -49,7 +55,7 @@ def prepare_design(settings: Tagging, design: pd.DataFrame) -> tuple[Table, dict
     if sheet.has(AGE):
         aged = sheet.take(AGE).frame["age"].notna().to_numpy()
     filled = {RECAPTURE_SIZE: ~aged} | ({SIZE: aged} if aged.any() else {})
-    if settings._method(has_ages=aged.any()) == "individual":
+    if settings._method(has_ages=bool(aged.any())) == "individual":
         filled = {RELEASE_SIZE: ~aged} | filled
     headers = {
         role.name: settings.columns.get(role.name) or [*find_columns(design, role), role.name][0]

@@ -214,3 +214,19 @@ def test_findings():
     for cv, expected in [(0.0, set()), (0.6, {"growth_varies"})]:
         data = bg.Tagging().simulate(CURVE | {"sigma": 0.5, "growth_cv": cv}, design, seed=1)
         assert codes(data, CURVE | {"sigma": 1}, method="fabens") == expected
+
+
+def test_size_limit_divides_by_the_share_that_is_large_enough():
+    free, limited = (bg.Tagging(method="individual", min_release_size=size) for size in (None, 30))
+    age = stats.lognorm(0.5, scale=-np.log(0.4) / 0.3).ppf((np.arange(20_000) + 0.5) / 20_000)
+    share = 1 - np.exp(-0.3 * age)
+    large_enough = stats.norm.sf(30, 80 * share, np.hypot(7 * share, 0.9)).mean()
+    one, other = (log_density(f.build(TAGS), INDIVIDUAL, priors=False) for f in (free, limited))
+    assert one - other == pytest.approx(len(TAGS) * np.log(large_enough), rel=1e-4)
+
+    design = pd.DataFrame({"liberty": np.ones(300)})
+    for source, warns in [(free, False), (limited, True)]:
+        found = pose(free, source.simulate(INDIVIDUAL, design, seed=1)).findings(
+            as_draws(INDIVIDUAL)
+        )
+        assert ("release_sizes_cut_off" in {finding.code for finding in found}) == warns

@@ -111,6 +111,8 @@ def test_one_tag_on_two_rows(read):
         ({"curve": "a * age ** b"}, {}, "written in ages"),
         ({"curve": "exponential", "method": "individual"}, {}, "has no Linf"),
         ({"method": "fabens", "variability": "power"}, {}, "belongs to Francis"),
+        ({"min_release_size": 20}, {}, "belongs to the individual"),
+        ({"method": "individual", "min_release_size": 35}, {}, "released on row 0"),
         ({"shared": "sigma"}, {}, "Give the groups"),
         ({"by": "s", "shared": "sigma,nu"}, {"s": [*"aabb"]}, 'to share called "nu"'),
         ({"reference_sizes": (50, 30)}, {}, "the smaller first"),
