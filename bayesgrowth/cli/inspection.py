@@ -91,6 +91,7 @@ def _pose(frame: pd.DataFrame, settings: dict[str, Any]) -> Problem:
 def _describe(problem: Problem, frame: pd.DataFrame) -> dict[str, Any]:
     table = problem.table
     used = {part for header in table.headers.values() for part in (header, *header.split(","))}
+    used |= set(table.also_used)
     return {
         "model": problem.formulation.name,
         "data": {"rows_read": table.rows_read, "rows_used": table.rows_used},
@@ -106,6 +107,7 @@ def _column(table: Table, role: str) -> dict[str, Any]:
     values, about = table.frame[role], {"header": table.headers.get(role)}
     if values.dtype == "category":
         return about | {"counts": values.value_counts(sort=False).to_dict()}
+    values = values[values.abs() < float("inf")]  # an open length class has no limit
     return about | {
         "min": values.min(),
         "mean": values.mean(),

@@ -124,7 +124,7 @@ def _read(
     frame = read(data) if isinstance(data, str | PathLike) else data
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
-    rows_read = len(frame)
+    rows_read, headers_read = len(frame), list(frame.columns)
     try:
         if "count" not in columns and (
             (long := lengthened(frame, bool(_size_roles(frame, columns)))) is not None
@@ -159,7 +159,8 @@ def _read(
         dated = not (units["time_origin"] and unit_of(table.headers.get("time"), _TIME))
         if dated:
             table = extract(frame, wanted, columns=columns, **{**units, "time_unit": "years"})
-    table = replace(table, rows_read=rows_read)
+    across = tuple(str(header) for header in headers_read if header not in frame.columns)
+    table = replace(table, rows_read=rows_read, also_used=across)
     used = {header for headers in assigned.values() for header in headers}
     if unused := [header for header in frame.columns if header not in used]:
         table = table.noting(f"Columns not used: {listed(unused, 10)}.")

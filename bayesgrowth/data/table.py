@@ -1,6 +1,6 @@
 """A validated table: the columns a model uses, named by role."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -51,6 +51,8 @@ class Table:
     """What the index counts: lines of a file, or rows of a DataFrame."""
     rows_merged: int = 0
     """Rows that were added into others, as when animals are counted in classes."""
+    also_used: Sequence[str] = ()
+    """Headers that are data themselves, such as the dates across a wide sheet."""
 
     @property
     def rows_used(self) -> int:
