@@ -233,7 +233,8 @@ def _draw_curves(
 
 
 def _draw_surface(table: Table, peaks: Restructured, space: Space, best: np.ndarray) -> Chart:
-    layers = Surface(*response_surface(peaks, space, best), "Rn"), Points(best[:1], best[1:2])
+    surface = Surface(*response_surface(peaks, space, best), "Rn")
+    layers = surface, Points(best[:1], best[1:2], series="best curve")
     panel = Panel(layers, size_label(table, "Linf"), "K (per year)", y_log=True)
     caption = "The best score for each Linf and K. Along a ridge, the data can't tell curves apart."
     return Chart("response-surface", "Response surface", [panel], caption)
