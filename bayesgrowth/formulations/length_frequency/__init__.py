@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import pandas as pd
@@ -43,8 +43,8 @@ class LengthFrequency(OfLengths):
     selectivity: Literal["logistic", "none"] = "logistic"
     recruitment_sd: float = 0.7
     max_age: float | None = None
-    ages: str | None = None
-    tags: str | None = None
+    ages: str | None = field(default=None, metadata={"file": True})
+    tags: str | None = field(default=None, metadata={"file": True})
     time_origin: str | None = None
 
     name = "length-frequency"

@@ -24,7 +24,7 @@ def of_samples(problem: LengthFrequencyProblem, draws: Draws) -> list[Finding]:
     closed = [one.closed() for one in problem.samples]
     closed = [one for one in closed if one.counts.any()]
     found = [] if problem.joined else without_modes(closed) or _merged_cohorts(problem, draws)
-    found += _few_dates(problem) + _strays(draws)
+    found += _few_dates(problem) + _winter(problem, draws) + _strays(draws)
     if "Linf" not in problem.formulation.priors:
         sizes = [problem.histograms.middles[problem.histograms.counts > 0]]
         sizes += [animals.size for animals in problem.joined]
@@ -67,6 +67,19 @@ def _few_dates(problem: LengthFrequencyProblem) -> list[Finding]:
         )
         return [Finding("one_season", message)]
     return []
+
+
+def _winter(problem: LengthFrequencyProblem, draws: Draws) -> list[Finding]:
+    settings, K = problem.formulation, float(draws["K"].median())
+    # At a K of 3, an animal reaches 95% of Linf in one year.
+    if settings.curve == "seasonal" or settings.single_cohort or K < 3:
+        return []
+    message = (
+        f"With K = {K:.2g}, growth ends within the first year. A curve without seasons takes a "
+        "winter pause for the end of growth, which makes K too high and Linf too low. Fit "
+        "--curve seasonal as well."
+    )
+    return [Finding("pause_or_asymptote", message)]
 
 
 def _strays(draws: Draws) -> list[Finding]:
