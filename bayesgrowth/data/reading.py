@@ -1,5 +1,6 @@
 """From a file, as its owner saved it, to a DataFrame."""
 
+import hashlib
 import re
 from collections.abc import Iterable
 from os import PathLike
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgrowth.data import cells, decoding, roles
+from bayesgrowth.data.catalogue import CATALOGUE
 from bayesgrowth.data.delimited import split_text
 from bayesgrowth.data.headers import is_measurement, matches, unit_of
 from bayesgrowth.data.layout import find_table
@@ -68,7 +70,7 @@ def read(
     frame.attrs = {
         "source": file.name,
         "notes": tuple(notes),
-        "simulated": False,
+        "simulated": _is_simulated_public_file(file),
         "sheet": sheet,
         "missing": codes,
         "encoding": encoding,
@@ -78,6 +80,12 @@ def read(
         "decimal_seen": notation.seen,
     }
     return frame
+
+
+def _is_simulated_public_file(file: Path) -> bool:
+    """A copy of a simulated public data set keeps its label, though nothing in it says so."""
+    sums = {item.sha256 for item in CATALOGUE.values() if item.simulated and item.file == file.name}
+    return bool(sums) and hashlib.sha256(file.read_bytes()).hexdigest() in sums
 
 
 def _load(

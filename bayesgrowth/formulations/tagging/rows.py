@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 _TIME_ROLES = (roles.RELEASE_TIME, roles.RECAPTURE_TIME, roles.LIBERTY)
 _ROLE_NAMES = [role.name for role in (RELEASE_SIZE, RECAPTURE_SIZE, *_TIME_ROLES, AGE, SIZE)]
+_MADE_FROM = {
+    "size": ("recapture_size", "size"),
+    "liberty": ("release_time", "recapture_time", "liberty"),
+}
 _READING = ("missing", "encoding", "decimal", "dayfirst")
 _FEWEST_TAGS = 3
 _MOST_GROUPS = 100
@@ -195,9 +199,10 @@ def _kept(sheet: Sheet, frame: pd.DataFrame, kept: np.ndarray) -> Table:
     if "group" in frame:
         frame["group"] = frame["group"].cat.remove_unused_categories()
     headers = dict(sheet.table.headers)
-    return replace(
-        sheet.table, frame=frame, headers={"size": headers.get("recapture_size", "")} | headers
-    )
+    for role, sources in _MADE_FROM.items():
+        if found := [headers[source] for source in sources if source in headers]:
+            headers[role] = ",".join(found)
+    return replace(sheet.table, frame=frame, headers=headers)
 
 
 def _note_oddities(sheet: Sheet, frame: pd.DataFrame, tagged: np.ndarray) -> None:
@@ -249,11 +254,12 @@ def _joined(tags: Table, ages: Table) -> Table:
         labels = frame["group"].astype(object).rename(tags.headers["group"])
         frame["group"], merges = to_labels(labels, exact=False)
         notes += merges
+    sizes = f"{tags.headers['size']},{ages.headers['size']}"
     return replace(
         tags,
         frame=frame,
         source=" and ".join(names),
-        headers={**tags.headers, "age": ages.headers["age"]},
+        headers={**tags.headers, "age": ages.headers["age"], "size": sizes},
         rows_read=tags.rows_read + ages.rows_read,
         notes=tuple(notes),
         simulated=tags.simulated or ages.simulated,

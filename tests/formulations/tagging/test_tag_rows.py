@@ -196,3 +196,4 @@ def test_simulated_ages_label_the_whole_table():
     table = pose(bg.Tagging(ages="otoliths_skj"), PLAIN).table
     assert table.simulated
     assert said(table, "otoliths_skj.tab: Simulated data")
+    assert pose(bg.Tagging(), bg.datasets.path("tags_skj")).table.simulated
