@@ -125,18 +125,17 @@ def _from_wide(
     if radii:
         roles += [SIZE, EDGE, replace(AGE, required=False, keep_gaps=True, dimension=None)]
     table = extract(data, roles, columns=named | columns, **units)
-    table = replace(table, frame=table.frame.rename(columns={"age": "age_at_capture"}))
-    if "age_at_capture" in table.frame:
+    if "age" in table.frame:
         table = _without_margins(table, series)
     return lengthen(table, series, "radius" if radii else "size")
 
 
 def _without_margins(table: Table, series: Series) -> Table:
     """Some programs write the edge as one more radius, though it is less than a year's growth."""
-    frame = table.frame.drop(columns="age_at_capture")
+    frame = table.frame.drop(columns="age")
     changed = pd.Series(False, frame.index)
     for role, annulus in zip(series.roles, series.positions, strict=True):
-        beyond = frame[role.name].notna() & (annulus > table.frame["age_at_capture"])
+        beyond = frame[role.name].notna() & (annulus > table.frame["age"])
         frame[role.name] = frame[role.name].mask(beyond)
         changed |= beyond
     if changed.any():
@@ -144,7 +143,8 @@ def _without_margins(table: Table, series: Series) -> Table:
             f"Left out radii beyond the age in {quoted(table.headers['age'])}, as growth since "
             f"the last annulus ({table.where(frame.index[changed])})."
         )
-    return replace(table, frame=frame)
+    headers = {**table.headers, "age_at_capture": table.headers["age"]}
+    return replace(table, frame=frame, headers=headers)
 
 
 def _of_repeats(table: Table, clock: str) -> Table:

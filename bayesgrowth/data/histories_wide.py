@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgrowth.data import dates, units
+from bayesgrowth.data.columns import joined
 from bayesgrowth.data.headers import key, matches, unit_of
 from bayesgrowth.data.roles import AGE, SIZE, TIME
 from bayesgrowth.data.table import Role, Table
@@ -129,7 +130,8 @@ def lengthen(table: Table, series: Series, value: str) -> Table:
     row, column = np.nonzero(~np.isnan(cells))
     frame = rest.iloc[row].assign(**{series.clock: positions[column], value: cells[row, column]})
     headers = {role: header for role, header in table.headers.items() if role not in names}
-    headers |= dict.fromkeys((series.clock, value), f"{series.headers[0]} to {series.headers[-1]}")
+    headers[series.clock] = f"{series.headers[0]} to {series.headers[-1]}"
+    headers[value] = joined(series.headers)
     return replace(table, frame=frame, headers=headers, time_unit=unit).noting(
         f"Each row is one animal, and columns {series} hold its "
         f"{'radii' if value == 'radius' else 'sizes'} by {series.clock}: {len(frame):,} in all."

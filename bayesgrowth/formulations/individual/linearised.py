@@ -61,7 +61,7 @@ class Linearised:
     """The age at which the animal's size is best known."""
     shape: Array
     shape_slope: Mapping[str, Array]
-    """The log of size over scale at the pivot, and its derivatives; empty if the scale is shared."""
+    """ln(size / scale) at the pivot, and its derivatives: none if all animals share the scale."""
 
     def between(self, first: str, second: str) -> Array:
         return self.information[min(first, second), max(first, second)]

@@ -251,6 +251,11 @@ def _start(
         values["L0"] = problem.curve(0.0, {**structure.constants, **values})
     start = problem.start({name: v for name, v in values.items() if name in problem.priors})
     start |= problem.effects.start(problem, start)
+    if problem.pairs:
+        factor = populations[0].correlation
+        pairs = correlation.pairs(len(factor))
+        partial = np.array([factor[b][a] / np.linalg.norm(factor[b][a:]) for a, b in pairs])
+        start["_partial"] = (1 + np.tanh(np.arctanh(partial) + 0.2 * noise(len(pairs)))) / 2
     if _samples_a_size(problem):
         start["_log_size"] = _median_size(problem, start, problem.middle_age)
     return start | {"_scores": noise((len(structure.varying), len(problem.animals)))}

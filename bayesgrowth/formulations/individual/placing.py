@@ -68,7 +68,7 @@ def _solve_transposed(factor: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 def place(precision: np.ndarray, pull: np.ndarray, scores: np.ndarray) -> tuple[Any, Any]:
-    """With precision = C C': the deviations C'^-1 (C^-1 pull + scores), and the determinant of C."""
+    """With precision = C C': the deviations C'^-1 (C^-1 pull + scores), and det C."""
     factor, volume = _cholesky(precision), np.ones(scores.shape[1])
     targets = _solve(factor, pull)
     for j in range(len(factor)):
@@ -123,7 +123,7 @@ class Place(Op):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         given = (*inputs[:2], outputs[0], cotangents[0], cotangents[1] * outputs[1])
-        return PlaceGradient()(*map(pt.as_tensor, given), return_list=True)  # type: ignore[return-value]
+        return PlaceGradient()(*map(pt.as_tensor, given), return_list=True)
 
     L_op = pullback  # its name before PyTensor 3
 

@@ -103,7 +103,8 @@ class IndividualProblem(Problem):
             )
         text += f" Measurement errors were independent and {self.scatter.describe()}."
         if self.position_role == "time":
-            text += f" Time since {self.table.time_origin or 'zero'} took the place of age."
+            since = f" since {self.table.time_origin}" if self.table.time_origin else ""
+            text += f" Time{since} took the place of age."
         if self.curve.name == "schnute":
             text += " The reference ages were {age1:g} and {age2:g}.".format(**structure.constants)
         if self.dims:
@@ -217,7 +218,8 @@ class IndividualProblem(Problem):
         draws, size = super().prior_draws(count, rng), len(self.structure.varying)
         if self.curve.location and self.curve.location not in draws:
             with np.errstate(invalid="ignore"):
-                draws[self.curve.location] = location_from_birth_size(self.curve, draws)
+                values = {str(name): value for name, value in draws.items()}
+                draws[self.curve.location] = location_from_birth_size(self.curve, values)
         if self.pairs:
             partial = [2 * rng.beta(b, b, count) - 1 for b in correlation.beta_shapes(size)]
             pairs = correlation.correlations(correlation.cholesky(partial, size))

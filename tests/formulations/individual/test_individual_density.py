@@ -233,7 +233,7 @@ def test_every_curve_starts_close_to_the_sizes(name):
 )
 def test_every_form_has_a_density_at_its_start(settings):
     geometry = next(pose(bg.IndividualGrowth(**settings), FISH).geometries())
-    start = {"_partial": np.full(1 if "varying" in settings else 3, 0.5), "_sex_standard": [[0, 0]]}
+    start = {"_sex_standard": [[0, 0]]}
     density = evaluate(geometry.model, lambda m: [m.logp()], start | geometry.starts[0])[0]
     assert -1000 < density < 0
 
