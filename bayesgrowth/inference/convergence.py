@@ -17,8 +17,9 @@ def mixing(values: np.ndarray, *, tail: bool = True) -> dict[str, np.ndarray]:
     usable = np.isfinite(values).all(axis=(1, 2)) & (values != values[:, :1, :1]).any(axis=(1, 2))
     measures = {name: np.full(len(values), np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}
     if usable.any():
-        # Ranks are all that these use, and ArviZ takes very small numbers for a constant.
-        moving = values[usable] / values[usable].std(axis=(1, 2), keepdims=True)
+        # Scaled by a power of two, which keeps ranks: ArviZ takes tiny numbers for a constant.
+        _, exponents = np.frexp(np.ptp(values[usable], axis=(1, 2), keepdims=True))
+        moving = np.ldexp(values[usable], -exponents)
         with np.errstate(all="ignore"):
             measures["ess_bulk"][usable] = array_stats.ess(moving, method="bulk")
             measures["r_hat"][usable] = array_stats.rhat(moving)

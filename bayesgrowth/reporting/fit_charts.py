@@ -17,7 +17,7 @@ _MOST_PANELS = 12
 
 def labelled(chart: Chart, table: Table) -> Chart:
     """The chart, saying so if its data are simulated."""
-    if table.simulated and "simulated data" not in chart.title.lower():
+    if table.simulated and "(simulated" not in chart.title.lower():
         return replace(chart, title=f"{chart.title} (simulated data)")
     return chart
 
@@ -61,7 +61,7 @@ def predictive_chart(fit: Fit) -> Chart | None:
     for (group, name), rows in parts:
         at, off = rows["position"], rows[rows["off"]]
         layers: list[Layer] = [
-            Points(at, at * np.nan, lower=rows["lower"], upper=rows["upper"], series="Simulated"),
+            Points(at, at * np.nan, lower=rows["lower"], upper=rows["upper"], series="Replicates"),
             Points(at, rows["observed"]),
         ]
         if len(off):
@@ -72,7 +72,11 @@ def predictive_chart(fit: Fit) -> Chart | None:
         "Dark dots are the data. Bars hold 95% of the values in data simulated from the fit, so "
         "about one dot in twenty should lie outside its bar."
     )
-    return Chart("predictive", "Real and simulated data", panels, caption) if panels else None
+    return (
+        Chart("predictive", "The data beside replicates from the fit", panels, caption)
+        if panels
+        else None
+    )
 
 
 def pit_chart(fit: Fit) -> Chart | None:
