@@ -169,6 +169,7 @@ def test_simulated_groups_have_the_spread_asked_for():
         ("sex", "needs a parameter"),
         ("linf ~ sex", 'Did you mean "Linf"'),
         ("K ~ sex; K ~ site", "two formulas"),
+        ("K ~ age", "the column of ages"),
         ("K ~ depth", 'no column "depth"'),
         ("K ~ site + `water temp`", "can't tell the effect"),
     ],

@@ -218,6 +218,7 @@ def test_the_cv_from_readings_alone():
         ({"ageing_cv": 0.1, "ageing_matrix": MATRIX}, "not both"),
         ({"ageing_matrix": np.transpose(MATRIX)}, "transpose"),
         ({"ageing_matrix": MATRIX}, "no chance to the age read on rows 6, 7, 8"),
+        ({"ageing_matrix": np.eye(5), "reads": "age,again"}, "all the readings on rows 1, 4, 7"),
         ({"reads": "age"}, "two or more"),
         ({"reads": "age,third"}, 'no column "third"'),
         ({"min_size": 30}, r"2 animals could not .* \(rows 0, 1\)"),

@@ -32,7 +32,8 @@ def covariate_roles(
 ) -> tuple[list[Role], dict[str, str]]:
     """The roles to extract, and the header of each."""
     variables = dict.fromkeys(v for formula in formulas for v in formula.variables())
-    roles, headers = [], {}
+    roles: list[Role] = []
+    headers: dict[str, str] = {}
     for column in dict.fromkeys(variable.column for variable in variables):
         name = f"covariate_{slug(column)}"
         if name in headers:

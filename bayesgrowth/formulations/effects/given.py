@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesgrowth.errors import InputError
-from bayesgrowth.formulations.effects.predictor import Block, Coefficient, Effects
+from bayesgrowth.formulations.effects.blocks import Block, Coefficient
+from bayesgrowth.formulations.effects.predictor import Effects
 from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.records import Draws
 from bayesgrowth.formulations.simulation import given_values, is_given, single_draw

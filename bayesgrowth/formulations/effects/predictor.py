@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +13,9 @@ from bayesgrowth.curves.arrays import Array
 from bayesgrowth.curves.catalogue import Values
 from bayesgrowth.data import Table
 from bayesgrowth.formulations.effects import correlation
+from bayesgrowth.formulations.effects.blocks import Block, Coefficient
 from bayesgrowth.formulations.effects.covariates import Covariates, Design, slug
-from bayesgrowth.formulations.effects.formula import Formula, Term
+from bayesgrowth.formulations.effects.formula import Formula
 from bayesgrowth.formulations.effects.links import Link
 from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.parameter import POSITIVE, REAL, Parameter
@@ -26,44 +26,6 @@ from bayesgrowth.formulations.records import Draws
 # The scales of the default priors, as shares of the spread of the parameter's own default prior.
 _EFFECT_SHARE = 2 / 3
 _SD_SHARE = 0.4
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """One thing that varies among groups: a parameter, or a covariate's effect on it."""
-
-    target: str
-    slope: str
-    """The effect's label; empty for the parameter itself."""
-    terms: tuple[Term, ...]
-    sd_name: str
-    sd_index: int
-
-    @property
-    def label(self) -> str:
-        return f"{self.target}:{self.slope}" if self.slope else self.target
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A random factor, whose coefficients are correlated."""
-
-    factor: Term
-    name: str
-    title: str
-    levels: list[str]
-    profiles: Design
-    coefficients: list[Coefficient]
-    pairs: slice
-    """Its part of `corr`."""
-
-    @property
-    def deviation(self) -> str:
-        return f"{self.name}_deviation"
-
-    @property
-    def dims(self) -> tuple[str, str]:
-        return f"{self.name}_group", f"{self.name}_coefficient"
 
 
 class Effects:
@@ -358,11 +320,11 @@ class Effects:
 
     def derive(self, draws: Draws) -> Draws:
         """The draws with each level's own values, and SDs in the parameters' units."""
-        derived = {}
+        derived: dict[str, Any] = {}
         for name, (target, dim, _, design) in self.own_values.items():
             derived[name] = (("sample", dim), self.from_draws(draws, design)[target])
         for coefficient in (item for block in self.blocks for item in block.coefficients):
-            if name := self.natural_sd(coefficient) or "":
+            if name := self.natural_sd(coefficient):
                 variance = draws[coefficient.sd_name] ** 2
                 derived[name] = draws[coefficient.target] * np.sqrt(
                     np.expm1(variance) * np.exp(variance)

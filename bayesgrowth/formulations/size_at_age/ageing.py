@@ -24,6 +24,13 @@ def read_roles(frame: pd.DataFrame) -> list[str]:
     return ["age", *(role for role in frame if role.startswith("read_"))]
 
 
+def guess_ages(frame: pd.DataFrame) -> np.ndarray:
+    """Each unaged animal borrows the age of an aged one of about its size."""
+    aged = frame.dropna(subset="age").sort_values("size")
+    nearest = np.searchsorted(aged["size"], frame["size"]).clip(max=len(aged) - 1)
+    return np.where(frame["age"].isna(), aged["age"].to_numpy()[nearest], frame["age"])
+
+
 def whole_part(age: np.ndarray, step: float = 1.0) -> np.ndarray:
     return np.floor(age / step + 1e-9)
 
@@ -120,6 +127,13 @@ class Ageing:
         kept = (matrix >= _RARE_READING * matrix.max(axis=0)) & (matrix > 0)
         rows = np.flatnonzero(kept.any(axis=1))
         self.ages, self._matrix = youngest + rows.astype(float), matrix[rows]
+        likeliest = self.log_readings(self.reads, None).max(axis=1)
+        if (bad := likeliest <= math.log(_NEVER)).any():
+            raise self._table.error(
+                f"under ageing_matrix no true age could give all the readings on "
+                f"{self._table.where(self._table.frame.index[bad])}. Check them, or allow for "
+                "larger errors."
+            )
 
     def log_chances(self, cv: Array = None, wrap: Wrap = np.asarray) -> Array:
         """(..., true, read). `cv` is needed where it is estimated, with a last axis or none."""

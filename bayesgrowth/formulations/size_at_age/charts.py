@@ -49,8 +49,9 @@ def of_fit(problem: SizeAtAgeProblem, draws: Draws) -> list[Chart]:
 def of_priors(problem: SizeAtAgeProblem, rng: np.random.Generator) -> Chart:
     draws, curve = problem.prior_draws(150, rng), problem.curve
     if curve.location and curve.location not in draws:
+        values = {str(name): value for name, value in draws.items()}
         with np.errstate(invalid="ignore"):
-            draws[curve.location] = location_from_birth_size(curve, draws)
+            draws[curve.location] = location_from_birth_size(curve, values)
     ages, panels = np.linspace(0, 1.1 * problem.age.max(), 120), []
     for index, label in enumerate(problem.groups):
         rows = problem.group == index

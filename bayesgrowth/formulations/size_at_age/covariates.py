@@ -150,6 +150,9 @@ class CovariateProblem(SizeAtAgeProblem):
                 climb=len(candidates) > 1 and not centred,
                 jitter=0.1,
                 low_rank=self._dimensions() <= _MOST_LOW_RANK,
+                # Effects lie along the bent ridge that reference ages straighten for one curve.
+                target_accept=0.95 if self.effects.formulas else 0.9,
+                draws=1500 if self.effects.formulas else 1000,
             )
 
     def _dimensions(self) -> int:

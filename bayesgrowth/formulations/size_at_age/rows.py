@@ -79,6 +79,13 @@ def _extract(settings: SizeAtAge, data: pd.DataFrame, roles: list[Role]) -> Tabl
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
     others, headers = covariate_roles(settings._formulas, data)
+    for role in (AGE, SIZE):
+        own = {settings.columns.get(role.name)} - {None} or set(find_columns(data, role))
+        if own and own <= set(headers.values()):
+            raise InputError(
+                f'"{own.pop()}" is the column of {role.name}s, so it can\'t be in a formula. To '
+                "let growth change with age, choose another curve."
+            )
     if settings.by:
         others, headers = [Role("group", "label")], {"group": settings.by}
     sex = None

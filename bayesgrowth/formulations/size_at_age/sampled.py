@@ -30,7 +30,7 @@ from bayesgrowth.formulations.predictive import chunks
 from bayesgrowth.formulations.prior import Prior, data, log_normal
 from bayesgrowth.formulations.records import Draws, Exhibit, Statistic
 from bayesgrowth.formulations.size_at_age import findings, sampled_charts, sampled_checks, sexes
-from bayesgrowth.formulations.size_at_age.ageing import Ageing
+from bayesgrowth.formulations.size_at_age.ageing import Ageing, guess_ages
 from bayesgrowth.formulations.size_at_age.candidates import Candidates, choose
 from bayesgrowth.formulations.size_at_age.covariates import CovariateProblem
 from bayesgrowth.formulations.size_at_age.likelihood import distinct
@@ -58,7 +58,7 @@ class SampledProblem(CovariateProblem):
         frame, count = table.frame, len(table.frame)
         self.ageing = Ageing(formulation, table)
         self.sex_role = sexes.role_with_unknowns(frame)
-        filled = frame.assign(age=_guess_ages(frame))
+        filled = frame.assign(age=guess_ages(frame))
         filled = sexes.as_both(filled, self.sex_role) if self.sex_role else filled
         super().__init__(formulation, replace(table, frame=filled))
         self.table, self.stratified = table, formulation.stratified
@@ -310,11 +310,10 @@ class SampledProblem(CovariateProblem):
             cell = cells.by_row(cells.cell)[
                 np.arange(len(part)), choose(self.weights(draws, cells), rng)
             ]
-            mean, sd, nu = (
-                item if item is None or item.shape[1] == 1 else np.take_along_axis(item, cell, 1)
-                for item in self.cell_law(draws, cells)
-            )
-            mean, sd = (np.broadcast_to(item, cell.shape) for item in (mean, sd))
+            mean, sd, nu = self.cell_law(draws, cells)
+            mean, sd = (np.take_along_axis(item, cell, 1) for item in (mean, sd))
+            if np.shape(nu)[1:] > (1,):
+                nu = np.take_along_axis(nu, cell, 1)
             if self.selection:
                 return self.selection.rvs(rng, mean, sd)
             return self.scatter.rvs(rng, mean, sd, nu)
@@ -348,10 +347,3 @@ def _of_cells(values: Array, cell: Array) -> Array:
     if values is None or values.ndim == 0 or getattr(values, "type", values).shape[-1] == 1:
         return values
     return values[..., cell]
-
-
-def _guess_ages(frame: pd.DataFrame) -> np.ndarray:
-    """Each unaged animal borrows the age of an aged one of about its size."""
-    aged = frame.dropna(subset="age").sort_values("size")
-    nearest = np.searchsorted(aged["size"], frame["size"]).clip(max=len(aged) - 1)
-    return np.where(frame["age"].isna(), aged["age"].to_numpy()[nearest], frame["age"])

@@ -28,9 +28,8 @@ def of_fit(
         (problem.sex_role, _unknown_sex, "Animals of unknown sex appear with both sexes."),
         (ageing.has_error, _ageing_error, "Dots stand at the age read, and curves at true age."),
         (problem.selection, _selection, "The curve is of all animals, so young dots lie above it."),
-        (problem.stratified, _stratified, "Only aged animals are drawn, and they over-represent "
-         "rare sizes."),
-    ]  # fmt: skip
+        (problem.stratified, _stratified, "Only the aged animals are drawn."),
+    ]
     caption = " ".join([usual[0].caption, *(words for applies, _, words in parts if applies)])
     own = [chart(problem, draws, rng) for applies, chart, _ in parts if applies]
     return [replace(usual[0], caption=caption), *usual[1:], *own]
@@ -45,9 +44,10 @@ def _unknown_sex(problem: SampledProblem, draws: Draws, rng: np.random.Generator
 
     rows = np.flatnonzero(~problem.sexed)
     chance = problem.in_parts(draws, rows, chance_of_female)[0]
+    limits = (-0.03, 1.03)
     ratio = Rule(y=float(draws["sex_ratio"].median()), series="Share of females")
     panels = [
-        Panel([Points(x, chance), ratio], problem.axis(role), "Chance of female", y_limits=(0, 1))
+        Panel([Points(x, chance), ratio], problem.axis(role), "Chance of female", y_limits=limits)
         for role in ("age", "size")
         for x in [problem.table.frame[role].to_numpy()[rows]]
         if np.isfinite(x).any()
