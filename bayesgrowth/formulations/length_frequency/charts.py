@@ -50,7 +50,8 @@ def _through_time(problem: LengthFrequencyProblem, draws: Draws) -> Chart:
     caption = (
         "Each sample lies on its side at its date; bars show square roots of counts, so that the "
         "few old animals can be seen. Each line is a cohort's mean length, in its 95% credible "
-        "band. The lines should run through the modes."
+        "band. The lines should run through the modes, except where only a cohort's largest "
+        "are caught."
     )
     return Chart("growth", "Growth curves over the samples", [panel], caption)
 
@@ -105,7 +106,8 @@ def _ridge(problem: LengthFrequencyProblem, draws: Draws) -> Chart:
 def of_priors(problem: LengthFrequencyProblem, rng: np.random.Generator) -> Chart:
     draws, large = problem.prior_draws(150, rng), float(problem.quantile(0.995))
     ages = np.linspace(0, 4 / float(problem.priors["K"].ppf(0.5)), 120)
-    curves = von_bertalanffy(ages, *(draws[n].to_numpy()[:, None] for n in ("Linf", "K")), 0.0)
+    Linf, K = (draws[name].to_numpy()[:, None] for name in ("Linf", "K"))
+    curves = von_bertalanffy(ages, Linf, K, 0.0)
     layers: list[Layer] = [
         Line(ages, curves, series="Curves from the priors", style="faint"),
         Rule(y=large, series="The largest animals"),

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesgrowth.formulations.curve_parameters import SEASON
-from bayesgrowth.formulations.parameter import FRACTION, REAL, Parameter
+from bayesgrowth.formulations.parameter import FRACTION, POSITIVE, REAL, Parameter
 from bayesgrowth.formulations.prior import Prior, log_normal
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ _TIME_OF_YEAR = "time of year at which a cohort has length 0"
 def declare(problem: LengthFrequencyProblem) -> list[Parameter]:
     settings, samples = problem.formulation, problem.histograms
     smallest, large = problem.quantile([0.05, 0.995])
-    span, kinds = np.ptp(samples.time), [animals.kind for animals in problem.joined]
+    span, kinds = float(np.ptp(samples.time)), [animals.kind for animals in problem.joined]
     # Modes a year apart can be followed only if K is within about ten times 0.6 a year.
     rate = 1.5 / span if settings.single_cohort else 0.6
     anchor = Parameter(
@@ -41,8 +40,10 @@ def declare(problem: LengthFrequencyProblem) -> list[Parameter]:
         words = "age of the aged animals at which the curve is zero"
         declared.append(Parameter("t0", words, Prior("Normal", (0, 0.6 / rate)), REAL, "years"))
 
-    def add(name: str, words: str, prior: Prior, unit: str = "", **more: tuple) -> None:
-        declared.append(replace(Parameter(name, words, prior, unit=unit, nuisance=True), **more))
+    def add(
+        name: str, words: str, prior: Prior, unit: str = "", domain: tuple[float, float] = POSITIVE
+    ) -> None:
+        declared.append(Parameter(name, words, prior, domain, unit, nuisance=True))
 
     add("Linf_sd", "SD of Linf among animals", log_normal(0.07 * large, 0.75), "{size}")
     add("K_cv", "SD of K among animals, over its mean", log_normal(0.08, 0.6))

@@ -19,13 +19,20 @@ from bayesgrowth.data.lengths_time import time_label
 from bayesgrowth.data.table import Table
 from bayesgrowth.errors import Finding, InputError
 from bayesgrowth.formulations.lazy import pm, pt
-from bayesgrowth.formulations.length_frequency import charts, cohorts, findings, parameters, search
+from bayesgrowth.formulations.length_frequency import (
+    charts,
+    checks,
+    cohorts,
+    findings,
+    parameters,
+    search,
+)
 from bayesgrowth.formulations.length_frequency.histograms import Histograms, on_one_range
 from bayesgrowth.formulations.length_frequency.joined import animals_of, part
 from bayesgrowth.formulations.mixture import laws
 from bayesgrowth.formulations.mixture.reading import quantile
 from bayesgrowth.formulations.parameter import Parameter
-from bayesgrowth.formulations.predictive import chunks, mean_and_sd_by_position
+from bayesgrowth.formulations.predictive import chunks
 from bayesgrowth.formulations.prior import Prior, data
 from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.records import Draws, Exhibit, Geometry, Prediction, Statistic, Units
@@ -50,7 +57,7 @@ class LengthFrequencyProblem(Problem):
         self.year = math.floor(self.samples[0].years)
         self.histograms = Histograms.of(self.samples, self.year)
         self.joined = animals_of(table)
-        self.constants = {"recruitment_sd": formulation.recruitment_sd}
+        self.constants: dict[str, Any] = {"recruitment_sd": formulation.recruitment_sd}
         self.small = float(self.quantile(0.25))
         """A length that the samples show cohorts passing."""
         self.latest_birth = self.histograms.time[-1] + (formulation.pulses - 1) / 2
@@ -268,49 +275,14 @@ class LengthFrequencyProblem(Problem):
         return result
 
     def statistics(self, draws: Draws, rng: np.random.Generator) -> Sequence[Statistic]:
-        shares, sizes = self.shares(draws), self.histograms.middles
-        expected = shares.mean(axis=0)
-
-        def features(counts: np.ndarray) -> np.ndarray:
-            share = counts / counts.sum(axis=-1, keepdims=True)
-            mean = (share * sizes).sum(axis=-1)
-            sd = np.sqrt((share * (sizes - mean[..., None]) ** 2).sum(axis=-1))
-            return np.array([mean, sd, np.abs(share - expected).sum(axis=-1) / 2])
-
-        seen, replicated = map(
-            features, (self.histograms.counts, self.replicate(draws, shares, rng))
-        )
-        found = [
-            Statistic(name, sample.time, seen[row, index], replicated[row, :, index], "", tolerance)
-            for index, sample in enumerate(self.samples)
-            for row, (name, tolerance) in enumerate(
-                [
-                    ("mean", 0.25 * seen[1, index]),
-                    ("SD", 0.2 * seen[1, index]),
-                    ("share of misplaced animals", 0.05),
-                ]
-            )
-        ]
-        for animals in self.joined:
-            lengths = rng.normal(*animals.law(self.values(draws)))
-            given = animals.given
-            years = given[0] if animals.kind == "ages" else given[2] - given[1]
-            kinds = np.full(len(years), animals.kind)
-            found += mean_and_sd_by_position(
-                years,
-                kinds,
-                animals.size,
-                lambda rows, x=lengths: x[:, rows],
-                len(lengths),  # type: ignore[misc]
-            )
-        return found
+        return checks.statistics(self, draws, rng)
 
     def ages_seen(self, draws: Draws) -> np.ndarray:
         """Round ages that span the cohorts."""
         if self.formulation.single_cohort:
             oldest = self.histograms.time[-1] - float(draws["birth"].median())
         else:
-            oldest = float(np.minimum(3 / draws["K"], 7 / draws["Z"]).median())  # type: ignore[attr-defined]
+            oldest = float(np.median(np.minimum(3 / draws["K"], 7 / draws["Z"])))
         step = 10.0 ** math.floor(math.log10(max(oldest, 1e-3) / 2))
         step *= next(factor for factor in (0.5, 1, 2) if oldest / (step * factor) <= 12)
         return np.round(np.arange(1, max(math.ceil(oldest / step), 1) + 1) * step, 9)

@@ -11,6 +11,8 @@ from bayesgrowth.data.lengths_samples import Sample
 from bayesgrowth.data.table import Table
 from bayesgrowth.formulations.formulation import Data, Formulation
 
+_FARTHEST = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class OfLengths(Formulation):
@@ -30,7 +32,7 @@ class OfLengths(Formulation):
     )
 
     def _read(self, data: Data, **options: Any) -> Table:
-        return read_lengths(
+        table = read_lengths(
             data,
             self.columns,
             classes=self.classes,
@@ -40,6 +42,16 @@ class OfLengths(Formulation):
             size_unit=self.size_unit,
             **options,
         )
+        if "size" in table.frame:
+            # One slip of the decimal point would put all the other animals in a few classes.
+            sizes = table.frame["size"]
+            usual = sizes.quantile(0.98, interpolation="lower")
+            if len(far := sizes[sizes > _FARTHEST * usual]):
+                raise table.error(
+                    f"lengths reach {far.max():g} ({table.where(far.index)}), but nearly all are "
+                    f"at most {usual:g}. Correct them, or if they are right, give --set width=W."
+                )
+        return table
 
 
 def quantile(sizes: np.ndarray, counts: np.ndarray, levels: Any) -> Any:

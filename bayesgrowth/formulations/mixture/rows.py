@@ -59,7 +59,7 @@ def numbers_to_try(settings: Mixture, table: Table) -> range:
     asked, fewest = settings.components, 3 if settings.curve else 1
     if asked is None:
         # Each component takes up to three of the histogram's degrees of freedom.
-        most = min(_MOST_TRIED, np.count_nonzero(counts) // 3)
+        most = min(_MOST_TRIED, int(np.count_nonzero(counts)) // 3)
         return range(fewest, max(most, fewest) + 1)
     low, high = (asked, asked) if isinstance(asked, int) else asked
     if high > np.count_nonzero(counts):

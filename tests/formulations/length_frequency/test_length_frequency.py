@@ -109,6 +109,7 @@ def test_log_density_equals_a_plain_loop(settings):
     assert problem.log_likelihood(as_draws(point), np.arange(3))[0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_sampled_posterior_is_the_plain_one():
     problem = pose(bg.LengthFrequency(width=2), simulated(samples=3))
     plain, fast = problem.build(), next(problem.geometries()).model
@@ -120,6 +121,7 @@ def test_the_sampled_posterior_is_the_plain_one():
     assert log_density(fast, own) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_ages_and_tags_add_their_own_terms(tmp_path):
     TAGS.to_csv(tmp_path / "tags.csv", index=False)
     settings = bg.LengthFrequency(width=2, curve="seasonal", tags=str(tmp_path / "tags.csv"))

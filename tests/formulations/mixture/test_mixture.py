@@ -158,6 +158,7 @@ def test_animals_counted_in_classes_are_rows_used():
         ({"components": 2, "priors": {"mean[3]": 30}}, CLASSES, "mean"),
         ({"components": 2, "priors": {"mean[1]": 30, "mean[2]": 20}}, CLASSES, "order of size"),
         ({}, pd.DataFrame({"length": [12.0] * 30}), "three lengths"),
+        ({}, pd.DataFrame({"length": [*range(20, 40), 3100]}), r"reach 3100 \(row 20\)"),
         ({"components": [2, 4]}, simulated(50, aged=20), "one number"),
         ({"first_age": 2}, simulated(50, aged=20), "younger than first_age"),
     ],
