@@ -84,6 +84,7 @@ def _draw_panel(axes: Axes, panel: Panel, colours: Mapping[str | None, str]) -> 
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set_title(panel.title, fontsize=11)
     axes.spines[["top", "right"]].set_visible(False)
+    axes.ticklabel_format(useOffset=False)  # or the months of one year read "0.1 ... +2.007e3"
     if panel.x_log:
         axes.set_xscale("log")
     if panel.y_log:
