@@ -11,6 +11,8 @@ import numpy as np
 from bayesgrowth.data import Table
 from bayesgrowth.errors import InputError, unknown_choice
 from bayesgrowth.formulations.formulation import Data, Formulation, pose
+from bayesgrowth.formulations.open_ended import OpenEndedLogistic
+from bayesgrowth.formulations.open_ended.rows import MOST_SAMPLES, is_weight
 from bayesgrowth.formulations.predictive import thin
 from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.rates_and_noise import (
@@ -18,6 +20,7 @@ from bayesgrowth.formulations.rates_and_noise import (
     RateDistribution,
     StochasticGrowth,
 )
+from bayesgrowth.formulations.rates_and_noise.rows import Rows
 from bayesgrowth.formulations.records import Draws
 
 Source = Literal["start", "rates", "noise", "both"]
@@ -44,6 +47,19 @@ def _linear(
     return make
 
 
+def _open_ended(settings: Settings, table: Table) -> Formulation | None:
+    """For weights by date that all follow time zero, when it gives every fish the same weight."""
+    rows = Rows(table, RateDistribution(**settings).time_origin)
+    if rows.tracked or not is_weight(table) or rows.time.min() <= 0:
+        return None
+    if len(np.unique(rows.time)) > MOST_SAMPLES:
+        return None
+    own = {f.name: settings[f.name] for f in fields(OpenEndedLogistic) if f.name in settings}
+    columns = {k: v for k, v in own.get("columns", {}).items() if k not in ("id", "age")}
+    columns |= {role: table.headers[role] for role in ("time", "size") if role in table.headers}
+    return OpenEndedLogistic(**own | {"columns": columns, "rows": "weights"})
+
+
 NULL = "starting sizes only"
 EQUIVALENT = ("own rate with drift", "rising noise")
 """The pair whose sizes have the same distribution on every date."""
@@ -56,6 +72,7 @@ CANDIDATES = {
     "own c0 or Linf": Candidate("rates", _linear(RateDistribution, varies=("c", "start"))),
     "constant noise": Candidate("noise", _linear(StochasticGrowth)),
     EQUIVALENT[1]: Candidate("noise", _linear(StochasticGrowth, schedule="rising")),
+    "open-ended logistic": Candidate("noise", _open_ended),
     "own rate + constant noise": Candidate(
         "both", _linear(StochasticGrowth, tracked_only=True, varies=_OWN_RATE)
     ),

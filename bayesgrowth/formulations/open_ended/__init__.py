@@ -15,7 +15,7 @@ from bayesgrowth.data.table import Table
 from bayesgrowth.errors import InputError
 from bayesgrowth.formulations.formulation import Data, Formulation
 from bayesgrowth.formulations.open_ended.problem import OpenEndedProblem
-from bayesgrowth.formulations.open_ended.rows import prepare_design, prepare_rows
+from bayesgrowth.formulations.open_ended.rows import numeric_origin, prepare_design, prepare_rows
 from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.simulation import given_values, label_simulated
 from bayesgrowth.processes.open_ended import OpenEndedProcess
@@ -56,11 +56,13 @@ class OpenEndedLogistic(Formulation):
         if isinstance(self.time_origin, date):  # as TOML reads an unquoted date
             object.__setattr__(self, "time_origin", self.time_origin.isoformat())
         super().__post_init__()
-        for name in ("weight0", "time", "until"):
+        for name in ("weight0", "time"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a number above zero, not {value:g}.")
         if isinstance(self.time_origin, float) and math.isinf(self.time_origin):
             raise InputError("time_origin must be a date or a finite number.")
+        if self.until is not None and not numeric_origin(self) < self.until < math.inf:
+            raise InputError(f"until must be a time after time zero, not {self.until:g}.")
         if self.shared and not self.by:
             raise InputError("shared says what groups have in common. Name the groups with --by.")
         with_priors = {key.split("[")[0] for key in self.priors}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesgrowth.charts import Band, Bars, Chart, Layer, Line, Panel, Points
+from bayesgrowth.data.lengths_time import time_label
 from bayesgrowth.formulations.open_ended.observations import Classes, Summaries
 from bayesgrowth.formulations.predictive import INTERVAL, ribbon, thin
 from bayesgrowth.formulations.records import Draws
@@ -29,8 +30,8 @@ def of_fit(problem: OpenEndedProblem, draws: Draws) -> list[Chart]:
         tails = [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2]
         lower, upper = np.array([_pooled_quantiles(law, len(means), tails) for law in laws]).T
         series = label or "Mean weight"
-        curve = ribbon(times, means, series)
-        band = Band(times, lower, upper, series=series, faint=True)
+        curve = ribbon(problem.origin + times, means, series)
+        band = Band(problem.origin + times, lower, upper, series=series, faint=True)
         panels.append(_panel(problem, [band, _points(problem, group), *curve], label))
         together += curve
     dots = (
@@ -55,7 +56,7 @@ def of_priors(problem: OpenEndedProblem, rng: np.random.Generator) -> Chart:
     for group, label in enumerate(problem.groups):
         with np.errstate(all="ignore"):  # a user's priors may put the capacity under the weight
             means = np.stack([problem.law(draws, group, t).moments(1)[0] for t in times], axis=1)
-        curves = Line(times, means, series="Curves from the priors", style="faint")
+        curves = Line(problem.origin + times, means, series="Curves from the priors", style="faint")
         panels.append(_panel(problem, [curves, _points(problem, group)], label, (0, top)))
     caption = "Mean weights from the priors alone. They should cover the data with room to spare."
     return Chart("prior", "What the priors allow", panels, caption)
@@ -75,7 +76,7 @@ def _pooled_quantiles(law: OpenEndedLaw, draws: int, levels: list[float]) -> np.
 
 def _points(problem: OpenEndedProblem, group: int) -> Points:
     observed, rows = problem.observed, (problem.group == group) & (problem.observed.fish > 0)
-    time, weight = problem.time[rows], observed.typical[rows]
+    time, weight = problem.origin + problem.time[rows], observed.typical[rows]
     if isinstance(observed, Summaries):
         sd = observed.frame["sd"].fillna(0).to_numpy()[rows]
     elif isinstance(observed, Classes):
@@ -121,7 +122,9 @@ def _distributions(problem: OpenEndedProblem, draws: Draws) -> list[Chart]:
         weights = np.linspace(*_pooled_quantiles(law, len(draw), [0.0005, 0.998]), 120)
         layers += ribbon(weights, np.exp(law.logpdf(weights[:, None], draw)).T, "Fitted")
         unit = problem.table.time_unit
-        when = f"{time:.4g} {unit}" if unit else f"time {time:.4g}"
+        when = time_label(problem.table, round(problem.origin + time, 6))
+        if not problem.table.time_origin:
+            when = f"{unit.removesuffix('s') if unit else 'time'} {when}"
         title = ", ".join(filter(None, [problem.groups[group], when, f"{fish[sample]:,.0f} fish"]))
         panels.append(Panel(layers, _weight_axis(problem), "Density", title=title))
     caption = "The fitted distribution of weight, in its 95% credible band"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bayesgrowth.data.lengths_time import time_label, time_of
 from bayesgrowth.errors import GrowthWarning, InputError
 from bayesgrowth.formulations.open_ended.observations import Summaries
 from bayesgrowth.formulations.predictive import chunks, mean_and_sd_by_position
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 MOST_OUTSIDE = 0.01
 """The share of draws that may lie outside the approximation's range without a warning."""
+_QUANTILES = {"10% quantile": 0.1, "median size": 0.5, "90% quantile": 0.9}
 _SCORES = np.linspace(-5, 5, 41)
 _MOST_SIMULATED = 5000
 
@@ -34,19 +36,18 @@ def predict(
     draws: Draws,
     rng: np.random.Generator,
     time: Sequence[float] | None,
-    above: Sequence[float],
+    date: Sequence[str] | None,
+    market_size: float | None,
 ) -> Prediction:
-    times = np.array(_usual_times(problem) if time is None else time, dtype=float)
-    if not times.size or not np.all(np.isfinite(times) & (times > 0)):
-        raise InputError("Give one or more times to predict at, each after time zero.")
-    if not all(0 < weight < np.inf for weight in above):
-        raise InputError("Each weight in above must be a number over zero.")
+    times = _elapsed(problem, time, date)
+    if market_size is not None and not 0 < market_size < np.inf:
+        raise InputError(f"market_size must be a weight above zero, not {market_size:g}.")
     groups, draw = range(len(problem.groups)), np.arange(draws.sizes["sample"])
     outside = max(share_outside(problem, draws, group, times.max()) for group in groups)
     if outside > MOST_OUTSIDE:
         warnings.warn(
-            f"At time {times.max():g}, {outside:.0%} of the draws are outside the range of the "
-            "approximation, so the error of that forecast is unknown.",
+            f"At time {problem.origin + times.max():g}, {outside:.0%} of the draws are "
+            "outside the range of the approximation, so the error of that forecast is unknown.",
             GrowthWarning,
             stacklevel=5,
         )
@@ -55,12 +56,33 @@ def predict(
         law = problem.law(draws, group, at)
         mean, sd = law.moments(2)
         row = {"mean size": mean, "SD of size": sd}
+        levels = np.array(list(_QUANTILES.values()))[:, None]
+        row |= zip(_QUANTILES, law.ppf(levels, draw), strict=True)
         row["new animal"] = law.ppf(rng.random(len(draw)), draw)
-        rows.append(row | {f"share above {w:.10g}": law.sf(w, draw) for w in above})
+        if market_size is not None:
+            row["share above market size"] = law.sf(market_size, draw)
+        rows.append(row)
     where: dict[str, Any] = {"group": [problem.groups[g] for g, _ in places]}
-    where = (where if problem.grouped else {}) | {"time": [at for _, at in places]}
+    where = (where if problem.grouped else {}) | {"time": [problem.origin + t for _, t in places]}
+    if date:
+        where["date"] = [time_label(problem.table, at) for _, at in places]
     quantities = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
     return Prediction(pd.DataFrame(where), quantities)
+
+
+def _elapsed(
+    problem: OpenEndedProblem, time: Sequence[float] | None, date: Sequence[str] | None
+) -> np.ndarray:
+    if date is not None:
+        if time is not None or problem.table.time_origin is None:
+            raise InputError("Predict at a time or, if time_origin is a full date, at a date.")
+        time = [time_of(problem.table, when) for text in date for when in text.split(",")]
+    if time is None:
+        return _usual_times(problem)
+    elapsed = np.array(time, dtype=float) - problem.origin
+    if not elapsed.size or not np.all(np.isfinite(elapsed) & (elapsed > 0)):
+        raise InputError("Give one or more times to predict at, each after time zero.")
+    return elapsed
 
 
 def _usual_times(problem: OpenEndedProblem) -> np.ndarray:
@@ -71,7 +93,7 @@ def _usual_times(problem: OpenEndedProblem) -> np.ndarray:
     regular = np.round(np.arange(1, end // step + 1) * step, 10)
     if len(sampled) <= 12:
         regular = np.r_[sampled, regular[regular > sampled[-1]]]
-    return np.unique(np.r_[regular, problem.settings.until or regular[-1]])
+    return np.unique(regular if problem.settings.until is None else np.r_[regular, end])
 
 
 class _Catches:
@@ -99,7 +121,7 @@ def statistics(
 ) -> list[Statistic]:
     """Each sample's mean, SD and skewness; for fish spread over many times, those of periods."""
     count, observed, found = draws.sizes["sample"], problem.observed, []
-    everything = np.arange(len(problem.time))
+    times, everything = problem.origin + problem.time, np.arange(len(problem.time))
     if "count" not in problem.table.frame and np.median(np.bincount(problem.sample)) < 20:
 
         def replicate(rows: np.ndarray) -> np.ndarray:
@@ -109,7 +131,7 @@ def statistics(
             return weights
 
         labels = np.array(problem.groups, dtype=object)[problem.group]
-        return mean_and_sd_by_position(problem.time, labels, observed.typical, replicate, count)
+        return mean_and_sd_by_position(times, labels, observed.typical, replicate, count)
 
     for rows, law in problem.by_sample(draws, everything):
         fish = float(observed.fish[rows].sum())
@@ -135,7 +157,7 @@ def statistics(
             centre = np.array(law.moments(3)) + rounding - _summarise(grid, np.ones(400))
             simulated = centre + (simulated - centre) * np.sqrt(size / fish)
         sd = float(np.nan_to_num(actual[1]))
-        label, time = problem.groups[problem.group[rows[0]]], float(problem.time[rows[0]])
+        label, time = problem.groups[problem.group[rows[0]]], float(times[rows[0]])
         features = zip(("mean", "SD", "skewness"), (1, 5, 20), (sd / 4, sd / 5, 0.3), strict=True)
         for (name, least, tolerance), value, values in zip(
             features, actual, simulated, strict=True

@@ -17,6 +17,7 @@ from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.open_ended import charts, findings, forecast
 from bayesgrowth.formulations.open_ended.coordinates import log_growth, rate_for
 from bayesgrowth.formulations.open_ended.observations import Classes, Summaries, observations_in
+from bayesgrowth.formulations.open_ended.rows import numeric_origin
 from bayesgrowth.formulations.parameter import Parameter
 from bayesgrowth.formulations.prior import as_prior, data, log_normal
 from bayesgrowth.formulations.problem import Problem
@@ -34,7 +35,7 @@ from bayesgrowth.processes.open_ended_priors import default_priors
 if TYPE_CHECKING:
     from bayesgrowth.formulations.open_ended import OpenEndedLogistic
 
-_ENOUGH_TIMES = 4  # to fix the parameters themselves, so that they sample well as they are
+_ENOUGH_TIMES = 3  # to fix the parameters themselves, so that they sample well as they are
 _MEANINGS = {
     "r": ("specific growth rate of a fish far below its capacity", "per {time}"),
     "D": ("rate at which the capacity closes on the weight", "per {time}"),
@@ -54,7 +55,8 @@ class OpenEndedProblem(Problem):
         self.observed = observations_in(frame)
         self.grouped = "group" in frame
         self.groups = list(frame["group"].cat.categories) if self.grouped else [""]
-        self.time = frame["time"].to_numpy()
+        self.origin = numeric_origin(formulation)
+        self.time = frame["time"].to_numpy() - self.origin
         self.group = (
             frame["group"].cat.codes.to_numpy(int) if self.grouped else np.zeros(len(frame), int)
         )
@@ -159,11 +161,12 @@ class OpenEndedProblem(Problem):
         return model
 
     def geometries(self) -> Iterator[Geometry]:
-        ways = [self._plain]
-        if self.is_free("r") and bool(self.parameters["r"].dims) == self.grouped:
-            few_times = pd.Series(self.time).groupby(self.group).nunique().min() < _ENOUGH_TIMES
-            ways.insert(0 if few_times else 1, self._anchored)
-        return (way() for way in ways)
+        can_anchor = self.is_free("r") and bool(self.parameters["r"].dims) == self.grouped
+        few_times = pd.Series(self.time).groupby(self.group).nunique().min() < _ENOUGH_TIMES
+        if not (can_anchor and few_times):
+            yield self._plain()
+        if can_anchor:
+            yield self._anchored()
 
     def _plain(self) -> Geometry:
         with pm.Model(coords=self.coords) as model:
@@ -187,7 +190,10 @@ class OpenEndedProblem(Problem):
             known.setdefault("headroom", known.get("capacity0", 0) - known["weight0"])
             growth = log_growth(known["r"] * last, *_closing_and_room(known, last))[0]
             starts.append(start | {"_log_weight": np.log(known["weight0"]) + growth})
-        return Geometry("anchored", model, starts, climb=True, target_accept=0.95)
+        # A narrow crest (still growing) runs beside a wide plain (fully grown), and chains pass
+        # between them slowly. Correlations learnt on one mislead on the other.
+        care: dict[str, Any] = {"low_rank": False, "target_accept": 0.98, "draws": 3000}
+        return Geometry("anchored", model, starts, climb=True, **care)
 
     def _variables(self, names: Sequence[str]) -> dict[str, Array]:
         """The named parameters with their priors, and always `weight0` and `headroom`."""
@@ -267,8 +273,10 @@ class OpenEndedProblem(Problem):
         return Units(rows, twins=first[kind.ravel()])
 
     def measured(self) -> np.ndarray:
+        if "count" not in self.table.frame:
+            return super().measured()
         names = ["size", "lower", "upper", "count", "sd", "skewness"]
-        return self.table.frame.filter(names).to_numpy().ravel()
+        return self.table.frame.filter(names).to_numpy()
 
     def log_likelihood(self, draws: Draws, units: np.ndarray) -> np.ndarray:
         draw, columns = np.arange(draws.sizes["sample"]), self.observed.columns
@@ -293,8 +301,11 @@ class OpenEndedProblem(Problem):
 
     @property
     def season_end(self) -> float:
+        """Counted from the origin, like `time`."""
+        if self.settings.until is not None:
+            return self.settings.until - self.origin
         last = float(self.time.max())
-        return self.settings.until or last * (2 if np.ptp(self.time) < last / 4 else 1.25)
+        return last * (2 if np.ptp(self.time) < last / 4 else 1.25)
 
     def predict(
         self,
@@ -302,9 +313,10 @@ class OpenEndedProblem(Problem):
         rng: np.random.Generator,
         *,
         time: tuple[float, ...] | None = None,
-        above: tuple[float, ...] = (),
+        date: tuple[str, ...] | None = None,
+        market_size: float | None = None,
     ) -> Prediction:
-        return forecast.predict(self, draws, rng, time, above)
+        return forecast.predict(self, draws, rng, time, date, market_size)
 
     def findings(self, draws: Draws) -> Sequence[Finding]:
         return findings.of_fit(self, draws)

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from bayesgrowth.data import Role, Table, extract, find_columns, read
-from bayesgrowth.data.headers import key
+from bayesgrowth.data.headers import key, matches
 from bayesgrowth.data.lengths import read_lengths
 from bayesgrowth.data.roles import AGE, COUNT, ID, SD, SIZE, TIME
-from bayesgrowth.data.units import DAYS
+from bayesgrowth.data.units import DAYS, GRAMS
 from bayesgrowth.errors import InputError
 from bayesgrowth.formulations.formulation import Data
 
 if TYPE_CHECKING:
     from bayesgrowth.formulations.open_ended import OpenEndedLogistic
 
-_MOST_SAMPLES = 500
+MOST_SAMPLES = 500
 _MOST_GROUPS = 30
 _WEIGHT_WORD = re.compile(r"weight|mass|peso|poids|gewicht|(^|_)(wt|wgt|w|bw)($|_)")
 _WEIGHT = Role(
@@ -35,7 +35,7 @@ _YEARLY = re.compile(r"\d\d-\d\d")
 
 
 def prepare_rows(settings: OpenEndedLogistic, data: Data) -> Table:
-    """A table with `time` since the origin, `group` if there are groups, and one of: `size`;
+    """A table with `time`, `group` if there are groups, and one of: `size`;
     `lower`, `upper` and `count`; or `size` (the mean), `count`, `sd` and `skewness`."""
     frame = read(data) if isinstance(data, str | PathLike) else data
     if not isinstance(frame, pd.DataFrame):
@@ -49,13 +49,21 @@ def prepare_rows(settings: OpenEndedLogistic, data: Data) -> Table:
 
 
 def prepare_design(settings: OpenEndedLogistic, design: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The design's times and groups, and the header for simulated weights."""
+    """The design's times since the origin and groups, and the header for simulated weights."""
     columns = _columns(settings, design)
     wanted = {role: header for role, header in columns.items() if role in ("time", "group")}
     table = extract(design, [_TIME, *_group(settings)], columns=wanted, **_units(settings))
     if len(table.frame) < len(design):
         raise table.error("a design can't have gaps. Fill or remove those rows.")
-    return _from_origin(table, settings).frame, columns.get("size", "weight")
+    frame = _from_origin(table, settings).frame
+    return frame.assign(time=frame["time"] - numeric_origin(settings)), columns.get(
+        "size", "weight"
+    )
+
+
+def numeric_origin(settings: OpenEndedLogistic) -> float:
+    """Time zero on the table's scale. Dates are already counted from it."""
+    return settings.time_origin if isinstance(settings.time_origin, float) else 0.0
 
 
 def _columns(settings: OpenEndedLogistic, frame: pd.DataFrame) -> dict[str, str]:
@@ -68,6 +76,12 @@ def _columns(settings: OpenEndedLogistic, frame: pd.DataFrame) -> dict[str, str]
     if len(ages) == 1 and "time" not in columns and not find_columns(free, TIME):
         columns |= {} if settings.time else {"time": ages[0]}
     return columns
+
+
+def is_weight(table: Table) -> bool:
+    """Whether the header or the unit says that these sizes are weights."""
+    header = table.headers.get("size", "")
+    return table.size_unit in GRAMS or matches(header, _WEIGHT)
 
 
 def _group(settings: OpenEndedLogistic) -> list[Role]:
@@ -105,7 +119,10 @@ def _weights(settings: OpenEndedLogistic, frame: pd.DataFrame, columns: dict[str
     except InputError as error:
         raise InputError(_of_weights(str(error))) from None
     table = replace(table, notes=tuple(map(_of_weights, table.notes)))
-    if "count" in table.frame and table.frame.groupby(_keys(table) or _one).size().max() == 1:
+    if (
+        "count" in table.frame
+        and not table.frame.assign(one=1).duplicated(["one", *_keys(table)]).any()
+    ):
         raise table.error(
             "each sample has one row, which can't be a histogram. If the rows are mean weights "
             "with their numbers of fish, add --set rows=summaries."
@@ -118,10 +135,6 @@ def _weights(settings: OpenEndedLogistic, frame: pd.DataFrame, columns: dict[str
                 "fish: if the same ones were weighed again, its intervals are too narrow."
             )
     return table
-
-
-def _one(_: object) -> int:
-    return 0
 
 
 def _dates_in_days(table: Table) -> Table:
@@ -168,7 +181,7 @@ def _summaries(settings: OpenEndedLogistic, data: pd.DataFrame, columns: dict[st
 
 
 def _from_origin(table: Table, settings: OpenEndedLogistic) -> Table:
-    """Times counted from the origin, when every fish had the same weight."""
+    """The table with times that all follow the origin, when every fish had the same weight."""
     origin, frame = settings.time_origin, table.frame
     if ("time" in frame) == (settings.time is not None):
         raise table.error(
@@ -178,7 +191,7 @@ def _from_origin(table: Table, settings: OpenEndedLogistic) -> Table:
             "sample give its time since stocking, as in --set time=90."
         )
     if settings.time is not None:
-        return replace(table, frame=frame.assign(time=settings.time))
+        return replace(table, frame=frame.assign(time=numeric_origin(settings) + settings.time))
     if isinstance(origin, str) and _YEARLY.fullmatch(origin):
         table = _from_day_of_year(table, origin)
     elif table.time_origin and not isinstance(origin, str):
@@ -186,10 +199,7 @@ def _from_origin(table: Table, settings: OpenEndedLogistic) -> Table:
             "the model starts when all fish weighed the same, as at stocking. Give that date with "
             "--set time_origin=YYYY-MM-DD, or a day of every year with --set time_origin=MM-DD."
         )
-    elif isinstance(origin, float):
-        table = replace(table, frame=frame.assign(time=frame["time"] - origin))
-        table = table.noting(f"Times were counted from {origin:g}, here and in predictions.")
-    if (early := table.frame["time"] <= 0).any():
+    if (early := table.frame["time"] <= numeric_origin(settings)).any():
         raise table.error(
             f"the fish on {table.where(frame.index[early])} were weighed at or before time zero, "
             "when the model gives them all one weight. Set an earlier time_origin, or leave them "
@@ -229,9 +239,9 @@ def _check_samples(table: Table) -> None:
             f'column "{table.headers["group"]}" has {groups} groups, and this model takes at '
             f"most {_MOST_GROUPS}. Check that it is the right column."
         )
-    if (samples := frame.groupby(_keys(table), observed=True).ngroups) > _MOST_SAMPLES:
+    if (samples := frame.groupby(_keys(table), observed=True).ngroups) > MOST_SAMPLES:
         raise table.error(
-            f"there are {samples} different times, and this model takes at most {_MOST_SAMPLES}. "
+            f"there are {samples} different times, and this model takes at most {MOST_SAMPLES}. "
             "Round them, say to whole weeks."
         )
 
