@@ -78,7 +78,7 @@ def judge(evidence: Evidence) -> tuple[Answer, str]:
             f"{thrice}. {beyond} {_WHAT_WOULD_TELL}"
         )
     answer, text = _of_tracks(evidence)
-    return answer, f"{text} {beyond} {_shares(evidence)}"
+    return answer, f"{text} {beyond}{_persistence(null, evidence)} {_shares(evidence)}"
 
 
 def misses_autocorrelation(evidence: Evidence, rng: np.random.Generator) -> bool:
@@ -142,6 +142,21 @@ def _of_tracks(evidence: Evidence) -> tuple[Answer, str]:
     }
     answer, headline = answers[rates, noise]
     return answer, f"{headline} For own rates: {for_rates}. For noise: {for_noise}."
+
+
+def _persistence(null: LinearProblem, evidence: Evidence) -> str:
+    """The same question put to the data with no model, so that a wrong curve can't sway it."""
+    cohort = null.cohort(thin(evidence.draws[NULL], 1))
+    found = autocorrelation(null.rows, cohort, np.random.default_rng(0))
+    # At lag 1 the two increments share a measurement, and so its error.
+    if found.observed is None or len(found.lag) < 2:
+        return ""
+    lasting = np.average(found.observed[1:], weights=found.pairs[1:])
+    return (
+        " With each period's mean growth taken out, an animal's increments two or more intervals "
+        f"apart have a correlation of {lasting:.2f}; noise alone would give about 0 ± "
+        f"{1 / np.sqrt(found.pairs[1:].sum()):.2f}."
+    )
 
 
 def _shares(evidence: Evidence) -> str:

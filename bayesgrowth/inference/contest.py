@@ -77,8 +77,8 @@ def weigh(fits: Mapping[str, Fit]) -> FormulationComparison:
     if missed:
         verdict += (
             f' Caution: even "{name}" misses {" and ".join(missed)}, so the verdict is only among '
-            "imperfect models. Spurts that fade, shocks that all animals share and mixed groups "
-            "are in none of them."
+            "imperfect models. None has spurts that fade or shocks that all animals share, and "
+            "whatever the mean curve misses is counted as noise or as error."
         )
     if not all(one.diagnose().ok for one in fits.values()):
         verdict = f"Provisional, since not every fit converged. {verdict}"

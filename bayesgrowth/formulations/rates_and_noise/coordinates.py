@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesgrowth.curves.arrays import Array, namespace
 from bayesgrowth.formulations.lazy import pm, pt
-from bayesgrowth.formulations.prior import data
+from bayesgrowth.formulations.prior import data, log_normal
 from bayesgrowth.formulations.rates_and_noise.laws import Peaks, spaced_peaks
 from bayesgrowth.processes.linear_law import flow, log_gain_to, noise_clock
 
@@ -83,6 +83,8 @@ class Coordinates:
             self._pair(b_sd, "noise", ratio, per_reach=True)
         for name in (b_sd, "noise"):
             self._per_reach(name)
+            if not self.plain and structure.law == "normal" and "c" not in structure.varies:
+                self._switch(name)
         if self._moves(c_sd):
             guess = math.log(self.guess[c_sd] * self.guess[structure.b])
             log_rate = pt.log(self.values[structure.b]) if structure.b in self.values else None
@@ -91,6 +93,21 @@ class Coordinates:
         for name in ("start_sd", structure.error):
             if self._moves(name):
                 self._positive(name, self._coordinate(name, math.log(self.guess[name])))
+
+    def _switch(self, name: str) -> None:
+        """Give a model a spread that it lacks, times zero, so that one compiled graph serves all.
+
+        The idle coordinate has a proper prior and no effect, so the posterior is unchanged.
+        """
+        used = name in self.values
+        if not used:
+            guess = self.guess[name]
+            coordinate = self._coordinate(name, math.log(guess) + self.guessed_reach)
+            logarithm = coordinate - self.log_reach
+            self.values[name] = pt.exp(logarithm)
+            pm.Potential(f"_{name}_prior", log_normal(guess, 1).logp(self.values[name]).sum())
+            self.log_jacobian += logarithm
+        self.values[name] = self.values[name] * data(float(used))
 
     def _pair(self, one: str, other: str, ratio: float, *, per_reach: bool) -> None:
         """Two spreads of which samples fix only one² + (other / ratio)²: the sum and its split."""

@@ -7,6 +7,7 @@ last axis. Works on NumPy and PyTensor arrays.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -31,11 +32,11 @@ class Peaks:
     sd: Array = None
     weight: Array = None
 
-    @property
+    @cached_property
     def mean(self) -> Array:
         return self._average(self.centre)
 
-    @property
+    @cached_property
     def variance(self) -> Array:
         if self.weight is None:
             return 0.0 if self.sd is None else self.sd**2

@@ -20,6 +20,8 @@ class Autocorrelation:
     lag: np.ndarray
     observed: np.ndarray | None
     replicated: np.ndarray
+    pairs: np.ndarray
+    """How many pairs of increments each correlation rests on."""
 
 
 def statistics(rows: Rows, cohort: Cohort, rng: np.random.Generator) -> list[Statistic]:
@@ -58,7 +60,8 @@ def autocorrelation(rows: Rows, cohort: Cohort, rng: np.random.Generator) -> Aut
     if rows.tracked:
         observed = _correlations(time, stepped, rows.size[rows.grid][..., None], lags)[0]
     replicated = _correlations(time, stepped, _paths(cohort, time, rng), lags)
-    return Autocorrelation(np.array(lags), observed, replicated)
+    pairs = np.array([stepped[lag:].sum() for lag in lags])
+    return Autocorrelation(np.array(lags), observed, replicated, pairs)
 
 
 def _paths(cohort: Cohort, time: np.ndarray, rng: np.random.Generator) -> np.ndarray:
