@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from bayesgrowth.errors import Finding
 from bayesgrowth.formulations.coverage import lacks_old
@@ -16,8 +17,7 @@ from bayesgrowth.formulations.tagging.individual import IndividualLaw
 if TYPE_CHECKING:
     from bayesgrowth.formulations.tagging.problem import TaggingProblem
 
-# Between the animals expected to grow most and least.
-_MOST_SPREAD_RATIO = 2.0
+_LEAST_CORRELATION = 0.15
 _LEAST_GROWTH_SEEN = 0.1
 _LEAST_CHANCE = 0.01
 
@@ -105,13 +105,18 @@ def _of_residuals(problem: TaggingProblem, draws: Draws) -> list[Finding]:
         found.append(Finding("little_growth", message))
     if problem.law.names == ("sigma",):
         misses = np.abs(problem.growth[problem.tagged] - expected)
-        most = expected > np.median(expected)
-        telling = min(most.sum(), (~most).sum()) >= 15
-        if telling and misses[most].mean() > _MOST_SPREAD_RATIO * misses[~most].mean():
+        if any(_rises(misses, x) for x in (expected, problem.liberty[problem.tagged])):
             message = (
-                "Animals that grew more scatter over twice as widely as the rest, so they differ "
+                "The longer or the more that animals grew, the more they scatter, so they differ "
                 "in growth. Fabens's model ignores that, and then tends to put Linf too high and K "
                 "too low. Fit with --set method=individual, or method=francis for growth at size."
             )
             found.append(Finding("growth_varies", message))
     return found
+
+
+def _rises(y: np.ndarray, x: np.ndarray) -> bool:
+    if np.ptp(x) == 0 or np.ptp(y) == 0:
+        return False
+    test = scipy.stats.spearmanr(x, y, alternative="greater")
+    return bool(test.statistic > _LEAST_CORRELATION and test.pvalue < _LEAST_CHANCE)

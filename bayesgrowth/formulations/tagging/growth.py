@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayesgrowth.curves.arrays import Array, namespace
 from bayesgrowth.curves.catalogue import CURVES, Curve, Values, find_curve
 from bayesgrowth.curves.formulas import seasonal_time
@@ -61,3 +63,12 @@ def increment(curve: Curve, values: Values, size: Array, time: Array) -> Array:
         return size * namespace(values["K"], time).expm1(values["K"] * time)
     share = later_share(curve, values, size / values["Linf"], decay(values, time))
     return values["Linf"] * share - size
+
+
+def usual_reference_sizes(sizes: np.ndarray) -> tuple[float, float]:
+    """A small and a large size that are well within the sample, in two figures if they differ."""
+    small, large = np.quantile(sizes, [0.1, 0.9])
+    if large < 1.05 * small:
+        small, large = 0.9 * small, 1.1 * large
+    figures = 2 if large > 1.2 * small else 3
+    return float(f"{small:.{figures}g}"), float(f"{large:.{figures}g}")

@@ -27,7 +27,7 @@ from bayesgrowth.formulations.scatter import Scatter
 from bayesgrowth.formulations.size_at_age.likelihood import Sums, distinct
 from bayesgrowth.formulations.tagging import charts, findings, predictions
 from bayesgrowth.formulations.tagging.coordinates import Coordinates, ShearedCoordinates
-from bayesgrowth.formulations.tagging.growth import Tags, increment
+from bayesgrowth.formulations.tagging.growth import Tags, increment, usual_reference_sizes
 from bayesgrowth.formulations.tagging.increments import FabensLaw, FrancisLaw
 from bayesgrowth.formulations.tagging.individual import IndividualLaw
 
@@ -68,7 +68,9 @@ class TaggingProblem(Problem):
             "growth_range": np.ptp(growth),
             "typical_growth": np.abs(growth).mean(),
         }
-        self.reference_sizes = formulation.reference_sizes or _round_pair(self.release[self.tagged])
+        self.reference_sizes = formulation.reference_sizes or usual_reference_sizes(
+            self.release[self.tagged]
+        )
 
     def _choose_law(self) -> FabensLaw | IndividualLaw:
         method = self.formulation._method(has_ages=len(self.aged) > 0)
@@ -105,6 +107,9 @@ class TaggingProblem(Problem):
         text = (
             f"Mean growth between release and recapture followed the {self.curve.title} curve, "
             f"{self.curve.equation}. {self.law.describe()}"
+        )
+        text += " g_alpha and g_beta are a year's growth from sizes {:g} and {:g}.".format(
+            *self.reference_sizes
         )
         if limit := self.formulation.min_release_size:
             text += f" Sizes at release were truncated below {limit:g}."
@@ -361,12 +366,3 @@ class TaggingProblem(Problem):
 
     def prior_chart(self, rng: np.random.Generator) -> Chart:
         return charts.of_priors(self, rng)
-
-
-def _round_pair(sizes: np.ndarray) -> tuple[float, float]:
-    """A small and a large size that are well within the sample, in two figures if they differ."""
-    small, large = np.quantile(sizes, [0.1, 0.9])
-    if large < 1.05 * small:
-        small, large = 0.9 * small, 1.1 * large
-    figures = 2 if large > 1.2 * small else 3
-    return float(f"{small:.{figures}g}"), float(f"{large:.{figures}g}")

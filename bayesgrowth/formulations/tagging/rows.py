@@ -19,6 +19,7 @@ from bayesgrowth.data.wording import counted, quoted
 from bayesgrowth.errors import InputError, unknown_choice
 from bayesgrowth.formulations.formulation import Data
 from bayesgrowth.formulations.tagging import roles
+from bayesgrowth.formulations.tagging.growth import usual_reference_sizes
 from bayesgrowth.formulations.tagging.roles import GROUP, RECAPTURE_SIZE, RELEASE_SIZE
 from bayesgrowth.formulations.tagging.sheet import OLDEST_AGE, Sheet, Span, read_clock
 
@@ -44,12 +45,18 @@ def prepare_rows(settings: Tagging, data: Data) -> Table:
     table = _gather(settings, read(data) if isinstance(data, str | PathLike) else data)
     _check_growth(table)
     limit = settings.min_release_size
-    if limit and (small := table.frame["release_size"] < limit).any():
+    if limit and (under := table.frame["release_size"] < limit).any():
         raise table.error(
             f"min_release_size is {limit:g}, but smaller animals were released on "
-            f"{table.where(table.frame.index[small])}. Lower it, or leave those rows out."
+            f"{table.where(table.frame.index[under])}. Lower it, or leave those rows out."
         )
-    return table
+    if settings.reference_sizes:
+        return table
+    small, large = usual_reference_sizes(table.frame["release_size"].dropna().to_numpy())
+    return table.noting(
+        f"g_alpha and g_beta are a year's growth from sizes {small:g} and {large:g}. For others, "
+        "add --set reference_sizes=SMALL,LARGE."
+    )
 
 
 def prepare_design(settings: Tagging, design: pd.DataFrame) -> tuple[Table, dict[str, str]]:
