@@ -57,7 +57,7 @@ def _open_ended(settings: Settings, table: Table) -> Formulation | None:
     own = {f.name: settings[f.name] for f in fields(OpenEndedLogistic) if f.name in settings}
     columns = {k: v for k, v in own.get("columns", {}).items() if k not in ("id", "age")}
     columns |= {role: table.headers[role] for role in ("time", "size") if role in table.headers}
-    return OpenEndedLogistic(**own | {"columns": columns, "rows": "weights"})
+    return replace(OpenEndedLogistic(**own), columns=columns, rows="weights")
 
 
 NULL = "starting sizes only"
@@ -67,6 +67,10 @@ _OWN_RATE = ("b", "start")
 
 CANDIDATES = {
     NULL: Candidate("start", _linear(RateDistribution, varies=("start",))),
+    # Starts are normal in "own c0 or Linf", which must not win on their shape alone.
+    f"{NULL} (normal)": Candidate(
+        "start", _linear(RateDistribution, varies=("start",), normal_starts=True)
+    ),
     "own rate": Candidate("rates", _linear(RateDistribution, varies=_OWN_RATE)),
     EQUIVALENT[0]: Candidate("rates", _linear(RateDistribution, varies=_OWN_RATE, drift=True)),
     "own c0 or Linf": Candidate("rates", _linear(RateDistribution, varies=("c", "start"))),

@@ -22,7 +22,7 @@ _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 class Summary(NamedTuple):
     """The SD has n - 1 in its divisor. The skewness is the plain moment ratio, m3 / m2 ** 1.5."""
 
-    count: Array  # type: ignore[assignment]
+    count: Array
     mean: Array
     sd: Array
     skewness: Array

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,7 @@ _LEAST_FOR_HISTOGRAM = 15
 def of_fit(problem: OpenEndedProblem, draws: Draws) -> list[Chart]:
     draws, times, panels = thin(draws, _DRAWS), _times(problem), []
     together: list[Layer] = []
+    top = problem.observed.typical.max()
     for group, label in enumerate(problem.groups):
         laws = [problem.law(draws, group, time) for time in times]
         means = np.stack([law.moments(1)[0] for law in laws], axis=1)
@@ -34,6 +36,8 @@ def of_fit(problem: OpenEndedProblem, draws: Draws) -> list[Chart]:
         band = Band(problem.origin + times, lower, upper, series=series, faint=True)
         panels.append(_panel(problem, [band, _points(problem, group), *curve], label))
         together += curve
+        top = max(top, upper.max())
+    panels = [replace(panel, y_limits=(0, 1.05 * top)) for panel in panels]
     dots = (
         "Each dot is a sample's mean, with a bar of one SD either way."
         if "count" in problem.table.frame
@@ -70,8 +74,12 @@ def _pooled_quantiles(law: OpenEndedLaw, draws: int, levels: list[float]) -> np.
     """Quantiles of a new fish's weight, with the uncertainty of the parameters."""
     draw = np.arange(draws)
     own = law.ppf(np.array(levels)[:, None], draw)
-    weights = np.sort(np.quantile(own, np.linspace(0, 1, 25), axis=1).ravel())
-    return np.interp(levels, law.cdf(weights[:, None], draw).mean(axis=1), weights)
+    low, high = own.min(axis=1), own.max(axis=1)
+    for _ in range(14):
+        middle = np.sqrt(low * high)
+        under = law.cdf(middle[:, None], draw).mean(axis=1) < levels
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    return middle
 
 
 def _points(problem: OpenEndedProblem, group: int) -> Points:
@@ -119,7 +127,8 @@ def _distributions(problem: OpenEndedProblem, draws: Draws) -> list[Chart]:
             classes = int(np.clip(np.sqrt(len(rows)) * 1.3, 6, 40))
             heights, edges = np.histogram(observed.typical[rows], classes, density=True)
             layers.append(Bars(edges[:-1], edges[1:], heights))
-        weights = np.linspace(*_pooled_quantiles(law, len(draw), [0.0005, 0.998]), 120)
+        lightest, heaviest = _pooled_quantiles(law, len(draw), [0.0005, 0.998])
+        weights = np.linspace(lightest, heaviest, 120)
         layers += ribbon(weights, np.exp(law.logpdf(weights[:, None], draw)).T, "Fitted")
         unit = problem.table.time_unit
         when = time_label(problem.table, round(problem.origin + time, 6))

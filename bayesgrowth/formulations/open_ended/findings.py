@@ -16,7 +16,7 @@ from bayesgrowth.formulations.records import Draws, Exhibit
 if TYPE_CHECKING:
     from bayesgrowth.formulations.open_ended.problem import OpenEndedProblem
 
-_LEAST_CONTRACTION = 0.5
+_SET_BY = ((0.9, "data"), (0.5, "both"), (-np.inf, "prior"))  # by the least contraction
 _LEAST_POWER = 0.05  # of the largest; smaller ones are left out of a combination
 _LEAST_FISH = 30
 _MOST_SKEWNESS = 2.0
@@ -91,7 +91,7 @@ def combinations(problem: OpenEndedProblem, draws: Draws) -> pd.DataFrame:
             contraction = 1 - value.var() / np.sum((powers * scale) ** 2)
             lower, median, upper = np.exp(interval(value))
             name = _product(dict(zip(logarithms, powers, strict=True)))
-            source = "data" if contraction >= _LEAST_CONTRACTION else "prior"
+            source = next((word for least, word in _SET_BY if contraction >= least), "prior")
             rows.append((label, name, median, lower, upper, contraction, source))
     columns = ["group", "combination", "median", "lower", "upper", "contraction", "set by"]
     return pd.DataFrame(rows, columns=columns)
@@ -107,8 +107,8 @@ def _product(powers: dict[str, float]) -> str:
 def _weakly_identified(problem: OpenEndedProblem, draws: Draws) -> list[Finding]:
     found = []
     for label, rows in combinations(problem, draws).groupby("group", sort=False):
-        known, unknown = (rows[rows["set by"] == source] for source in ("data", "prior"))
-        if unknown.empty:
+        known = rows[rows["set by"] == "data"]
+        if len(known) == len(rows):
             continue
         factors = np.sqrt(known["upper"] / known["lower"])
         fixed = "; ".join(
@@ -119,13 +119,17 @@ def _weakly_identified(problem: OpenEndedProblem, draws: Draws) -> list[Finding]
             (f'In "{label}" the' if problem.grouped else "The")
             + f" data fix {len(known)} of {len(rows)} combinations of the parameters"
             + (f": {fixed}." if fixed else ".")
-            + f" Left mostly to the priors: {'; '.join(unknown['combination'])}."
+            + "".join(
+                f" {words}: {'; '.join(names)}."
+                for source, words in (("both", "Partly the priors'"), ("prior", "The priors'"))
+                if len(names := rows["combination"][rows["set by"] == source])
+            )
         )
     if not found:
         return []
     more = [f"The report's table has the other {len(found) - 2} groups."] * (len(found) > 2)
     remedy = (
-        "Weights at the sampled times do not depend on this, but single parameters and forecasts "
+        "Weights at the sampled times hardly depend on this, but single parameters and forecasts "
         "do. Samples from earlier and later in the season help more than more fish."
     )
     return [Finding("weakly_identified", " ".join([*found[:2], *more, remedy]))]
@@ -135,7 +139,8 @@ def exhibit(problem: OpenEndedProblem, draws: Draws) -> Exhibit:
     frame = combinations(problem, draws)
     caption = (
         "Products of powers of the parameters that are uncorrelated in the posterior, with 95% "
-        "intervals. Contraction is the share of the prior's variance that the data removed."
+        "intervals. Contraction is the share of the prior's variance that the data removed: from "
+        "0.9 the data set a combination, and under 0.5 the prior does."
     )
     frame = frame if problem.grouped else frame.drop(columns="group")
     return Exhibit("What the data fix", frame, caption)

@@ -186,7 +186,7 @@ class OpenEndedProblem(Problem):
         starts = []
         for guess in self._guesses():
             start = self.start(guess)
-            known = {"weight0": self.settings.weight0} | start
+            known: dict[str, Any] = {"weight0": self.settings.weight0} | start
             known.setdefault("headroom", known.get("capacity0", 0) - known["weight0"])
             growth = log_growth(known["r"] * last, *_closing_and_room(known, last))[0]
             starts.append(start | {"_log_weight": np.log(known["weight0"]) + growth})
@@ -236,7 +236,7 @@ class OpenEndedProblem(Problem):
     # From the draws.
 
     def derive(self, draws: Draws) -> Draws:
-        weight0 = draws.get("weight0", self.settings.weight0)
+        weight0 = self.settings.weight0 or draws["weight0"]
         if self.ceiling == "headroom":
             return draws.assign(capacity0=draws["headroom"] + weight0)
         return draws.assign(headroom=draws["capacity0"] - weight0)

@@ -17,6 +17,7 @@ from bayesgrowth.data.roles import AGE, COUNT, ID, SD, SIZE, TIME
 from bayesgrowth.data.units import DAYS, GRAMS
 from bayesgrowth.errors import InputError
 from bayesgrowth.formulations.formulation import Data
+from bayesgrowth.formulations.prior import as_prior
 
 if TYPE_CHECKING:
     from bayesgrowth.formulations.open_ended import OpenEndedLogistic
@@ -44,7 +45,8 @@ def prepare_rows(settings: OpenEndedLogistic, data: Data) -> Table:
     reader = _summaries if _holds_summaries(settings, frame, columns) else _weights
     table = _from_origin(reader(settings, frame, columns), settings)
     _check_samples(table)
-    _check_weights(table, settings.weight0)
+    prior = as_prior(settings.priors.get("weight0", settings.weight0 or 0))
+    _check_weights(table, max(prior.support[0], 0))
     return table
 
 
@@ -73,6 +75,9 @@ def _columns(settings: OpenEndedLogistic, frame: pd.DataFrame) -> dict[str, str]
     weights, ages = find_columns(free, _WEIGHT), find_columns(free, AGE)
     if len(weights) == 1 and not {"size", "lower", "upper"} & set(columns):
         columns["size"] = weights[0]
+    times = find_columns(frame, TIME)
+    if len(times) == 1 and settings.by in times[0].split(",")[1:]:
+        columns.setdefault("time", times[0])  # the year is both a group and a part of the date
     if len(ages) == 1 and "time" not in columns and not find_columns(free, TIME):
         columns |= {} if settings.time else {"time": ages[0]}
     return columns
@@ -246,7 +251,7 @@ def _check_samples(table: Table) -> None:
         )
 
 
-def _check_weights(table: Table, weight0: float | None) -> None:
+def _check_weights(table: Table, weight0: float) -> None:
     frame = table.frame
     if "count" not in frame and frame["size"].nunique() < 2:
         raise table.error(
@@ -254,9 +259,9 @@ def _check_weights(table: Table, weight0: float | None) -> None:
             "If that is the wrong column, name the right one with --column size=NAME."
         )
     heaviest = frame["size"] if "size" in frame else frame["upper"].where(frame["count"] > 0)
-    if (light := heaviest <= (weight0 or 0)).any():
+    if (light := heaviest <= weight0).any():
         raise table.error(
             f"the fish on {table.where(frame.index[light])} weigh no more than "
-            f"{weight0 or 0:g}, and in this model fish only gain from weight0. Check the units, "
+            f"{weight0:g}, and in this model fish only gain from weight0. Check the units, "
             "lower weight0, or leave it out to have it estimated."
         )

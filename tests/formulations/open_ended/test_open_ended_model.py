@@ -152,6 +152,12 @@ def test_time_counts_from_the_origin(origin, times, expected):
     assert problem.table.frame["size"].tolist() == [50, 60]
 
 
+def test_the_year_of_a_date_in_parts_can_also_be_the_group():
+    fish = pd.DataFrame({"day": 30, "month": 7, "year": [2017, 2018], "weight": [50, 60]})
+    problem = pose(Model(time_origin="05-01", by="year"), fish)
+    assert (problem.time.tolist(), problem.groups) == ([90, 90], ["2017", "2018"])
+
+
 def test_one_sample_needs_no_column_of_times_and_repeated_fish_are_noted():
     problem = pose(Model(time=90), pd.DataFrame({"id": [1, 1, 2], "weight": [50, 60, 70]}))
     assert problem.time.tolist() == [90] * 3
@@ -168,6 +174,7 @@ def test_one_sample_needs_no_column_of_times_and_repeated_fish_are_noted():
         ({"time": 9}, {"day": [9, 9], "weight": [5, 6]}, "leave out the setting time"),
         ({}, {"day": [0, 9], "weight": [5, 6]}, "row 0 were weighed at or before time zero"),
         ({"weight0": 5}, {"day": [9, 9], "weight": [5, 6]}, "row 0 weigh no more than 5"),
+        ({"priors": {"weight0": 5}}, {"day": [9, 9], "weight": [5, 6]}, "no more than 5"),
         ({}, {"day": [9, 12], "weight": [5, 5]}, "every weight"),
         ({}, {"day": [9, 12], "weight": [5, 6], "n": [30, 40]}, "rows=summaries"),
         ({}, {"day": np.arange(1, 600), "weight": np.arange(1, 600)}, "Round them"),
