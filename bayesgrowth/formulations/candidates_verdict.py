@@ -58,16 +58,20 @@ def judge(evidence: Evidence) -> tuple[Answer, str]:
     null = evidence.problems[NULL]
     assert isinstance(null, LinearProblem)
     best, thrice = evidence.best(), int((null.rows.visit == 2).sum())
-    if not evidence.beats(best, NULL):
-        lead = "it predicts best" if best == NULL else evidence.margin(best, NULL) + " in elpd"
+    starts = evidence.best("start")
+    if not evidence.beats(best, starts):
+        lead = "it predicts best" if best == starts else evidence.margin(best, starts) + " in elpd"
         text = (
             "The data show no spread beyond that of starting sizes and measurement: no model is "
-            f'clearly better than "{NULL}" ({lead}). That does not rule out own rates or noise '
+            f'clearly better than "{starts}" ({lead}). That does not rule out own rates or noise '
             "too small for these data to show."
         )
-        return "start", text if null.rows.tracked else f"{text} {_pair(evidence)}"
+        return (
+            "start",
+            text if null.rows.tracked else f"{text} {_pair(evidence)} {_WHAT_WOULD_TELL}",
+        )
     beyond = (
-        f"Starting sizes alone don't explain the spread: {evidence.margin(best, NULL)} in elpd."
+        f"Starting sizes alone don't explain the spread: {evidence.margin(best, starts)} in elpd."
     )
     if not null.rows.tracked:
         return "undetermined", _of_samples(evidence, beyond)
@@ -116,11 +120,13 @@ def _pair(evidence: Evidence) -> str:
 
 
 def _of_tracks(evidence: Evidence) -> tuple[Answer, str]:
-    """A source is needed if the best model with it clearly beats the best model without it."""
+    """A source is needed if some model with it clearly beats the best model without it."""
 
     def needed(source: str, rival: str) -> tuple[bool, str]:
-        pair = evidence.best(source, "both"), evidence.best(rival, "start")
-        return evidence.beats(*pair), evidence.margin(*pair)
+        without = evidence.best(rival, "start")
+        having = [name for name in evidence.elpd if CANDIDATES[name].source in (source, "both")]
+        name = max(having, key=lambda n: (evidence.beats(n, without), evidence.elpd[n].sum()))
+        return evidence.beats(name, without), evidence.margin(name, without)
 
     rates, for_rates = needed("rates", "noise")
     noise, for_noise = needed("noise", "rates")
@@ -141,6 +147,8 @@ def _of_tracks(evidence: Evidence) -> tuple[Answer, str]:
         ),
     }
     answer, headline = answers[rates, noise]
+    if rates:
+        headline += " An own rate is any lasting difference, so tank, sex and treatment count."
     return answer, f"{headline} For own rates: {for_rates}. For noise: {for_noise}."
 
 

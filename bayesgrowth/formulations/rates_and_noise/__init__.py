@@ -97,7 +97,8 @@ class LinearFormulation(Formulation):
 
         A mixture or a free law takes `weight` and `peak` as lists, and `peak_sd`.
         """
-        slows = "K" in parameters if self.curve == "auto" else self.curve == "von_bertalanffy"
+        named = "K" in parameters or "Linf" in parameters
+        slows = named if self.curve == "auto" else self.curve == "von_bertalanffy"
         structure = self._structure(slows)
         rows, header = prepare_design(self, design)
         cohort = structure.cohort(_given(structure, parameters))
@@ -120,6 +121,7 @@ class RateDistribution(LinearFormulation):
     Args:
         law: The law among animals of b, or of c if b doesn't vary.
         components: The number of peaks of a "mixture" (2), or of grid points of a "free" law (20).
+        normal_starts: Where only the start varies, make it normal, not x + c lognormal.
 
     With `varies="start"` alone it is the cryptodeterministic model.
     """
@@ -127,6 +129,7 @@ class RateDistribution(LinearFormulation):
     varies: tuple[str, ...] = ("b", "start")
     law: Law = "normal"
     components: int | None = None
+    normal_starts: bool = False
 
     name = "rate-distribution"
 
@@ -134,6 +137,8 @@ class RateDistribution(LinearFormulation):
         super().__post_init__()
         if self.law != "normal" and not {"b", "c"} & set(self.varies):
             raise InputError(f'The {self.law} law is that of a rate, so varies needs "b" or "c".')
+        if self.normal_starts and self.varies != ("start",):
+            raise InputError('normal_starts is for the model in which varies is only "start".')
         if self.components is None:
             return
         if self.law not in _COMPONENTS:
@@ -143,7 +148,8 @@ class RateDistribution(LinearFormulation):
 
     def _structure(self, slows: bool) -> Structure:
         components = self.components or (_COMPONENTS[self.law][0] if self.law in _COMPONENTS else 1)
-        return Structure(slows, self.varies, self.spread, self.law, components, self.drift)
+        shape = {"drift": self.drift, "normal_starts": self.normal_starts}
+        return Structure(slows, self.varies, self.spread, self.law, components, **shape)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -81,20 +81,25 @@ class Coordinates:
             span = outline.time[-1]
             ratio = span / math.sqrt(noise_clock(span, structure.schedule or "constant"))
             self._pair(b_sd, "noise", ratio, per_reach=True)
+        shares_graph = not self.plain and structure.law == "normal"
         for name in (b_sd, "noise"):
             self._per_reach(name)
-            if not self.plain and structure.law == "normal" and "c" not in structure.varies:
-                self._switch(name)
-        if self._moves(c_sd):
-            guess = math.log(self.guess[c_sd] * self.guess[structure.b])
-            log_rate = pt.log(self.values[structure.b]) if structure.b in self.values else None
-            shift = data(math.log(self.guess[structure.b])) if log_rate is None else log_rate
-            self._positive(c_sd, self._coordinate(c_sd, guess) - shift)
+            if shares_graph and structure.on_log_scale:
+                self._switch(name, self.log_reach, self.guessed_reach)
+        if not structure.on_log_scale:
+            guessed_rate = math.log(self.guess[structure.b])
+            known = structure.b in self.values
+            log_rate = pt.log(self.values[structure.b]) if known else data(guessed_rate)
+            if self._moves(c_sd):
+                guess = math.log(self.guess[c_sd]) + guessed_rate
+                self._positive(c_sd, self._coordinate(c_sd, guess) - log_rate)
+            if shares_graph:
+                self._switch(c_sd, log_rate, guessed_rate)
         for name in ("start_sd", structure.error):
             if self._moves(name):
                 self._positive(name, self._coordinate(name, math.log(self.guess[name])))
 
-    def _switch(self, name: str) -> None:
+    def _switch(self, name: str, log_scale: Array, guessed_scale: float) -> None:
         """Give a model a spread that it lacks, times zero, so that one compiled graph serves all.
 
         The idle coordinate has a proper prior and no effect, so the posterior is unchanged.
@@ -102,8 +107,7 @@ class Coordinates:
         used = name in self.values
         if not used:
             guess = self.guess[name]
-            coordinate = self._coordinate(name, math.log(guess) + self.guessed_reach)
-            logarithm = coordinate - self.log_reach
+            logarithm = self._coordinate(name, math.log(guess) + guessed_scale) - log_scale
             self.values[name] = pt.exp(logarithm)
             pm.Potential(f"_{name}_prior", log_normal(guess, 1).logp(self.values[name]).sum())
             self.log_jacobian += logarithm

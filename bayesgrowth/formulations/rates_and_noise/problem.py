@@ -76,7 +76,7 @@ class LinearProblem(Problem):
             return 0.0
         # The free law's grid of K is laid out under the mean asymptote.
         on_grid = structure.law == "free" and "b" in structure.varies
-        return self.rows.largest if on_grid or "c" not in structure.varies else self.outline.middle
+        return self.rows.largest if on_grid or structure.on_log_scale else self.outline.middle
 
     @cached_property
     def guesses(self) -> dict[str, float]:

@@ -29,6 +29,11 @@ class Structure:
     drift: bool = False
     schedule: str | None = None
     """None without noise."""
+    normal_starts: bool = False
+
+    @property
+    def on_log_scale(self) -> bool:
+        return "c" not in self.varies and not self.normal_starts
 
     @property
     def sign(self) -> float:
@@ -82,7 +87,9 @@ class Structure:
             return Peaks(values["peak"], values["peak_sd"], values["weight"])
         if name == self.rate and self.peak_count > 1:
             return narrow_peaks(self.law, values[name], values[f"{name}_sd"])
-        return Peaks(values[name], values.get(f"{name}_sd"))
+        # An SD of zero for c, unlike none, puts sizes on their own scale.
+        none = 0.0 if name == self.c and not self.on_log_scale else None
+        return Peaks(values[name], values.get(f"{name}_sd", none))
 
     def cohort(self, values: Mapping[str, Array], wrap: Callable[[float], Array] = float) -> Cohort:
         sign = wrap(self.sign)
@@ -122,7 +129,8 @@ class Structure:
             text.append(
                 f"Growth had Itô noise of scale {scale} {reach}, independent among animals."
             )
-        starts = "varied independently" if "start" in self.varies else "were all the same"
+        starts = f"were independent, with {reach} lognormal" if self.on_log_scale else "were normal"
+        starts = starts if "start" in self.varies else "were all the same"
         error = "in proportion to the mean size" if self.spread == "cv" else "that was constant"
         return " ".join([*text, f"Starting sizes {starts}. Measurements had an error {error}."])
 

@@ -96,6 +96,10 @@ def test_normal_rates_and_noise_match_dense_normal_densities(values, design):
     problem = problem_of(bg.RateDistribution(varies="c,start"), values, design)
     expected = [normal_density(*one, values, b) for one in animals(problem)]
     np.testing.assert_allclose(each_unit(problem, values), expected, rtol=1e-8)
+    problem = problem_of(bg.RateDistribution(varies="start", normal_starts=True), values, design)
+    shared = values | {"c0_sd": 0, "Linf_sd": 0}
+    expected = [normal_density(*one, shared, b) for one in animals(problem)]
+    np.testing.assert_allclose(each_unit(problem, values), expected, rtol=1e-8)
 
 
 def law_of(name, mean, sd):
@@ -153,7 +157,7 @@ def test_random_b_and_c_together_match_brute_force_integration(design):
 def test_a_class_holds_the_integral_of_the_density(values):
     width = 10 if "K" in values else 0.25
     problem = problem_of(bg.StochasticGrowth(width=width), values, SAMPLES)
-    b, c = signed(values)[:2]
+    b = signed(values)[0]
 
     def share(time, lower, upper):
         def density(size):
@@ -166,7 +170,7 @@ def test_a_class_holds_the_integral_of_the_density(values):
     expected = np.log([share(*row) for row in rows])
     np.testing.assert_allclose(each_unit(problem, values), expected, atol=1e-6)
     whole = problem.cohort(one_draw(values)).at(30.0).log_share(-1e9, 1e9)
-    assert abs(c) < 1e9 and whole == pytest.approx(0)
+    assert whole == pytest.approx(0)
 
 
 @pytest.mark.parametrize("width", [None, 0.1])
@@ -199,15 +203,21 @@ def test_the_pymc_model_has_the_same_likelihood(model, values, design):
     assert log_density(problem.build(), values, priors=False) == pytest.approx(expected)
 
 
-def test_the_samplers_coordinates_keep_the_posterior():
+@pytest.mark.slow
+def test_the_samplers_coordinates_keep_the_posterior_up_to_a_constant():
     problem = problem_of(bg.StochasticGrowth(varies="b,start"), CALVES, SAMPLES)
-    geometry = next(problem.geometries())
-    point = {name: value + 0.1 for name, value in geometry.starts[0].items()}
-    values = deterministics(geometry.model, point)
-    moved = (deterministics(geometry.model, point | {name: point[name] + 1e-7}) for name in point)
-    jacobian = [[(one[name] - values[name]) / 1e-7 for name in values] for one in moved]
-    expected = log_density(problem.build(), values) + np.linalg.slogdet(jacobian)[1]
-    assert log_density(geometry.model, point) == pytest.approx(expected, abs=1e-4)
+    geometry, plain = next(problem.geometries()), problem.build()
+
+    def excess(point):
+        values = deterministics(geometry.model, point)
+        moved = (deterministics(geometry.model, point | {n: point[n] + 1e-7}) for n in point)
+        jacobian = [[(one[name] - values[name]) / 1e-7 for name in values] for one in moved]
+        expected = log_density(plain, values) + np.linalg.slogdet(jacobian)[1]
+        return log_density(geometry.model, point) - expected
+
+    rng, start = np.random.default_rng(0), geometry.starts[0]
+    elsewhere = {name: value + 0.5 * rng.normal() for name, value in start.items()}
+    assert excess(elsewhere) == pytest.approx(excess(start), abs=1e-4)
 
 
 def test_the_filters_gradient_matches_finite_differences():

@@ -1,5 +1,7 @@
 """The rule that turns a ranking into words, on rankings made by hand."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,13 +28,20 @@ def shrimp(visits=6, tracked=True):
     return bg.RateDistribution().simulate(SHRIMP, design, seed=1)
 
 
-def verdict(data, totals, wobble=0.0):
-    """Candidates score `totals`, or zero. `wobble` is the standard error of each total given."""
+@cache
+def posed(**design):
+    data = shrimp(**design)
     problems = {name: pose(one, data) for name, one in candidates_for(data, {}).items()}
     draws = {name: one.prior_draws(20, np.random.default_rng(0)) for name, one in problems.items()}
     for one in draws.values():
         for name in one:
             one[name][:] = SHRIMP.get(name, 0.01)
+    return problems, draws
+
+
+def verdict(totals, wobble=0.0, **design):
+    """Candidates score `totals`, or zero. `wobble` is the standard error of each total given."""
+    problems, draws = posed(**design)
     scatter = wobble * np.resize([1, -1], 20) / np.sqrt(20)
     elpd = {n: totals[n] / 20 + scatter if n in totals else np.zeros(20) for n in problems}
     return judge(Evidence(problems, draws, elpd))
@@ -46,26 +55,27 @@ def verdict(data, totals, wobble=0.0):
         ({"own rate": 20, "rising noise": 50, BOTH: 52}, "noise"),
         ({"own rate": 20, "constant noise": 30, BOTH: 50}, "both"),
         ({"own rate": 50, "constant noise": 48, BOTH: 51}, "undetermined"),
+        ({"own c0 or Linf": 50, f"{NULL} (normal)": 49}, "start"),
         ({"own rate": 3, "constant noise": -20}, "start"),
     ],
 )
 def test_a_source_counts_only_if_models_without_it_are_clearly_worse(totals, answer):
-    assert verdict(shrimp(), totals)[0] == answer
+    assert verdict(totals)[0] == answer
 
 
 def test_a_lead_within_two_standard_errors_is_no_evidence():
-    assert verdict(shrimp(), {"own rate": 30}, wobble=14)[0] == "rates"
-    assert verdict(shrimp(), {"own rate": 30}, wobble=16)[0] == "start"
+    assert verdict({"own rate": 30}, wobble=14)[0] == "rates"
+    assert verdict({"own rate": 30}, wobble=16)[0] == "start"
 
 
 def test_samples_by_date_never_name_a_cause_however_large_the_lead():
-    answer, words = verdict(shrimp(tracked=False), {"own rate": 500})
+    answer, words = verdict({"own rate": 500}, tracked=False)
     assert answer == "undetermined"
     assert all(part in words for part in (*EQUIVALENT, "cannot be told apart", "Tracked animals"))
 
 
 def test_two_visits_never_name_a_cause():
-    answer, words = verdict(shrimp(visits=2), {"own rate": 500})
+    answer, words = verdict({"own rate": 500}, visits=2)
     assert answer == "undetermined"
     assert "three times" in words
 
