@@ -96,7 +96,7 @@ def _of_memory(
     if value > 0:
         message = (
             f"{seen}: fast growers stay fast, or the curve has the wrong shape. Intervals for "
-            "forecasts of several steps are then too narrow. Try --by for what differs among "
+            "forecasts of several steps can then be too narrow. Try --by for what differs among "
             "animals, or --model individual."
         )
         return [Finding("steps_persist", message)]
