@@ -37,11 +37,11 @@ class IndividualGrowth(Formulation):
         curve: The name of a curve, or an expression in `age`.
         varying: The parameters that differ among animals. By default Linf, K and t0, or whatever
             stands for them in the curve.
-        law: Let K alone differ, by this law.
+        law: Let K alone differ, by this law, with K its mean. Otherwise parameters are medians.
         correlated: Whether the parameters that differ are correlated.
         error: The law of measurement errors.
         spread: Whether their SD is constant (`sigma`) or in proportion to size (`cv`).
-        by: A column whose groups each get their own means and spreads.
+        by: A column whose groups each get their own curve and spreads.
         formulas: Effects of columns on parameters, such as "K ~ temperature + (1 | tank)".
         numbers_from: New columns, each the number that starts the labels of another.
         layout: One row for each measurement (long), or for each animal (wide).

@@ -34,7 +34,7 @@ def weibull_shape(cv: Array) -> Array:
     return 1 / (ratio * spread * (1 + spread))
 
 
-def log_density_of_log(law: str, log_ratio: Array, cv: Array) -> Array:
+def log_density_of_log(law: str | None, log_ratio: Array, cv: Array) -> Array:
     """The log density of ln(value / mean)."""
     xp = namespace(log_ratio, cv)
     if law == "gamma":
@@ -45,7 +45,7 @@ def log_density_of_log(law: str, log_ratio: Array, cv: Array) -> Array:
     return xp.log(shape) + power - xp.exp(power)
 
 
-def log_quantile(law: str, score: np.ndarray, cv: np.ndarray) -> np.ndarray:
+def log_quantile(law: str | None, score: np.ndarray, cv: np.ndarray) -> np.ndarray:
     """ln(value / mean) at the quantile that a standard normal `score` has."""
     if law == "gamma":
         ratio = scipy.special.gammainccinv(cv**-2, scipy.special.ndtr(-score)) * cv**2

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from bayesgrowth.curves.arrays import Array
+from bayesgrowth.curves.arrays import Array, namespace
 from bayesgrowth.curves.catalogue import Values
 from bayesgrowth.formulations.curve_coordinates import Anchors, Coordinates
 from bayesgrowth.formulations.effects import correlation
@@ -39,9 +39,9 @@ def _coords(problem: IndividualProblem) -> dict[str, Any]:
 def plain(problem: IndividualProblem) -> pm.Model:
     structure, sightings = problem.structure, problem.sightings
     with pm.Model(coords=_coords(problem) | {"row": np.arange(len(sightings.size))}) as model:
-        means = _coordinates(problem).values(ring=False)
-        population = _population(problem, means, _spreads(problem)).of(_profiles(problem))
-        if structure.law == "lognormal":
+        typical = _coordinates(problem).values(ring=False)
+        population = _population(problem, typical).of(_profiles(problem))
+        if structure.is_normal:
             scores = pm.Normal("animal_score", dims=("varying", "animal"))
             linked = population.at_scores([scores[j] for j in range(len(structure.varying))])
             _name_animals(problem, linked)
@@ -57,7 +57,7 @@ def plain(problem: IndividualProblem) -> pm.Model:
 
 
 def _own_rates(population: Population) -> Array:
-    mean, cv = pt.exp(population.mean["K"]), population.spread["K"]
+    mean, cv = pt.exp(population.typical["K"]), population.spread["K"]
     if population.structure.law == "gamma":
         return pm.Gamma("animal_K", mu=mean, sigma=cv * mean, dims="animal")
     shape = laws.weibull_shape(cv)
@@ -68,8 +68,7 @@ def standardised(problem: IndividualProblem) -> Geometry:
     """The posterior of `plain`, with each animal measured against its own approximate posterior."""
     structure, sightings, pilots = problem.structure, problem.sightings, _pilots(problem)
     with pm.Model(coords=_coords(problem)) as model:
-        spreads = _spreads(problem)
-        population = _population(problem, _means(problem, spreads), spreads)
+        population = _population(problem, _typical(problem))
         linked = _animals(population, _linearised(problem, pilots), _profiles(problem))
         _name_animals(problem, linked)
         true_size = structure.size(data(sightings.age), linked, data(sightings.animal))
@@ -78,7 +77,7 @@ def standardised(problem: IndividualProblem) -> Geometry:
     rng = np.random.default_rng(0)
     # The starts are spread in each parameter's own scale, which the sampler's jitter doesn't know.
     starts = [_start(problem, pilots, rng) for _ in range(_STARTS)]
-    return Geometry("animals standardised by their own sizes", model, starts, jitter=0)
+    return Geometry("animals standardised by their own sizes", model, starts, jitter=0, draws=2000)
 
 
 def _animals(population: Population, at: Linearised, profile: Array) -> dict[str, Array]:
@@ -113,7 +112,7 @@ def _animals(population: Population, at: Linearised, profile: Array) -> dict[str
         linked[varying[0]] += shear
         deviations = deviations[0].inc(shear)
 
-    if structure.law == "lognormal":
+    if structure.is_normal:
         density = -(prior * deviations[:, None] * deviations[None]).sum(axis=(0, 1)) / 2
         density -= pt.log(sd).sum(axis=0) + len(size) * HALF_LOG_2PI
         density -= sum(pt.log(row[-1]) for row in population.correlation[1:])
@@ -139,26 +138,17 @@ def _coordinates(problem: IndividualProblem) -> Coordinates:
     return Coordinates(problem, problem.curve, problem.structure.constants, anchors)
 
 
-def _spreads(problem: IndividualProblem) -> dict[str, Array]:
-    return {name: problem.variable(name) for name in problem.spread_names.values()}
-
-
 def _samples_a_size(problem: IndividualProblem) -> bool:
     scale, location = problem.curve.scale, problem.curve.location
     return bool(scale and problem.is_free(scale) and location in (None, *problem.priors))
 
 
-def _median_size(problem: IndividualProblem, values: Values, age: Array) -> Array:
-    """The log of the median animal's size when the mean of the scale is 1."""
-    structure = problem.structure
-    linked = {name: structure.link(name, values[name]) for name in structure.curve.parameters}
-    for name in structure.varying:
-        if (cv := values.get(f"{name}_cv")) is not None:
-            linked[name] = linked[name] - laws.log_spread(cv) ** 2 / 2
-    return structure.link(str(structure.curve.scale), structure.size(age, linked))
+def _log_typical_size(problem: IndividualProblem, values: Values, age: Array) -> Array:
+    size = problem.curve(age, {**problem.structure.constants, **values})
+    return namespace(size).log(size)
 
 
-def _means(problem: IndividualProblem, spreads: Values) -> dict[str, Array]:
+def _typical(problem: IndividualProblem) -> dict[str, Array]:
     """The curve's parameters, with a size that the data fix in place of the scale."""
     if not _samples_a_size(problem):
         return _coordinates(problem).values()
@@ -167,13 +157,13 @@ def _means(problem: IndividualProblem, spreads: Values) -> dict[str, Array]:
         if name != scale:
             values[name] = (problem.angle if name == "ts" else problem.variable)(name)
     log_size = pm.Flat("_log_size", dims=problem.dims or None)
-    unscaled = _median_size(problem, {**values, **spreads, scale: 1.0}, data(problem.middle_age))
+    unscaled = _log_typical_size(problem, {**values, scale: 1.0}, data(problem.middle_age))
     values[scale] = problem.implied(scale, pt.exp(log_size - unscaled))
     pm.Potential("_scale_jacobian", (log_size - unscaled).sum())
     return values
 
 
-def _population(problem: IndividualProblem, means: Values, spreads: Values) -> Population:
+def _population(problem: IndividualProblem, typical: Values) -> Population:
     size = len(problem.structure.varying)
     partial = [0.0] * len(correlation.pairs(size))
     if problem.pairs:
@@ -183,7 +173,8 @@ def _population(problem: IndividualProblem, means: Values, spreads: Values) -> P
     factor = correlation.cholesky(partial, size)
     if problem.pairs:
         pm.Deterministic("corr", pt.stack(correlation.correlations(factor)), dims="corr_pair")
-    values = {**means, **spreads} | {n: problem.variable(n) for n in problem.scatter.names}
+    others = (*problem.spread_names.values(), *problem.scatter.names)
+    values = {**typical, **{name: problem.variable(name) for name in others}}
     affected = problem.effects.in_model(problem, values, problem.design)
     return problem.assemble(values, affected, factor)
 
@@ -238,10 +229,10 @@ def _start(
 
     populations, values = [pilot.population for pilot in pilots], {}
     for name in structure.curve.parameters:
-        mean = np.reshape([population.mean[name] for population in populations], shape)
+        linked = np.reshape([population.typical[name] for population in populations], shape)
         if name in structure.varying:
-            mean = mean + 0.3 * populations[0].linked_sd[name] * noise()
-        values[name] = structure.unlink(name, mean)
+            linked = linked + 0.3 * populations[0].linked_sd[name] * noise()
+        values[name] = structure.unlink(name, linked)
     for name, sampled in problem.spread_names.items():
         spread = np.reshape([population.spread[name] for population in populations], shape)
         is_sd = name in structure.logged and sampled.endswith("_sd")
@@ -257,5 +248,5 @@ def _start(
         partial = np.array([factor[b][a] / np.linalg.norm(factor[b][a:]) for a, b in pairs])
         start["_partial"] = (1 + np.tanh(np.arctanh(partial) + 0.2 * noise(len(pairs)))) / 2
     if _samples_a_size(problem):
-        start["_log_size"] = _median_size(problem, start, problem.middle_age)
+        start["_log_size"] = _log_typical_size(problem, start, problem.middle_age)
     return start | {"_scores": noise((len(structure.varying), len(problem.animals)))}

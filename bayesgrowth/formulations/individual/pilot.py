@@ -52,13 +52,13 @@ class Pilot:
     @property
     def population(self) -> Population:
         structure, sds = self.structure, np.sqrt(np.diag(self.covariance))
-        mean, spread = dict(self.centre), dict(zip(structure.varying, sds, strict=True))
+        typical, spread = dict(self.centre), dict(zip(structure.varying, sds, strict=True))
         for name in structure.logged & spread.keys():
-            mean[name] = mean[name] + spread[name] ** 2 / 2
+            typical[name] += spread[name] ** 2 / 2 if structure.law else 0
             spread[name] = np.sqrt(np.expm1(spread[name] ** 2))
         correlation = algebra.cholesky((self.covariance / np.outer(sds, sds)).tolist())
         error = dict(zip(structure.scatter.names, (self.error, 6.0), strict=False))
-        return Population(structure, mean, spread, correlation, error)
+        return Population(structure, typical, spread, correlation, error)
 
     def run(self, rounds: int) -> Pilot:
         with np.errstate(all="ignore"):

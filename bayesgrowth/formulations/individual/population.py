@@ -29,7 +29,20 @@ class Structure:
     varying: tuple[str, ...]
     """The parameters that each animal has its own value of. The curve's scale comes first."""
     logged: frozenset[str]
-    law: str
+    law: str | None
+    """That of K where it alone varies, about its mean. Otherwise all vary about their medians."""
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the linked parameters are jointly normal."""
+        return self.law in (None, "lognormal")
+
+    def sd_from_cv(self, typical: Array, cv: Array) -> Array:
+        return typical * cv * (1 if self.law else (1 + cv**2) ** 0.5)
+
+    def cv_from_sd(self, typical: Array, sd: Array) -> Array:
+        ratio = sd / typical
+        return ratio if self.law else ratio * (2 / (1 + (1 + 4 * ratio**2) ** 0.5)) ** 0.5
 
     def link(self, name: str, value: Array) -> Array:
         return namespace(value).log(value) if name in self.logged else value
@@ -54,8 +67,8 @@ class Population:
     """The law of each animal's parameters. Arrays broadcast, with animals on the last axis."""
 
     structure: Structure
-    mean: Mapping[str, Array]
-    """Each curve parameter's mean, linked."""
+    typical: Mapping[str, Array]
+    """Each curve parameter as it is reported, linked."""
     spread: Mapping[str, Array]
     """For those that vary: the CV if it is logged, else the SD."""
     correlation: Matrix
@@ -70,8 +83,9 @@ class Population:
     @cached_property
     def centre(self) -> dict[str, Array]:
         """The median animal's linked parameters. A gamma or Weibull law counts as lognormal."""
-        drops = {n: sd**2 / 2 for n, sd in self.linked_sd.items() if n in self.structure.logged}
-        return {n: mean - drops[n] if n in drops else mean for n, mean in self.mean.items()}
+        if not self.structure.law:
+            return dict(self.typical)
+        return {**self.typical, "K": self.typical["K"] - self.linked_sd["K"] ** 2 / 2}
 
     @cached_property
     def factor(self) -> Matrix:
@@ -84,11 +98,11 @@ class Population:
         return algebra.inverse(self.factor)
 
     def of(self, animals: np.ndarray) -> Population:
-        mean, spread = (
+        typical, spread = (
             {name: pick(value, animals) for name, value in values.items()}
-            for values in (self.mean, self.spread)
+            for values in (self.typical, self.spread)
         )
-        return replace(self, mean=mean, spread=spread)
+        return replace(self, typical=typical, spread=spread)
 
     def in_draws(self, chosen: slice) -> Population:
         """Some of the draws, where arrays are (sample, animal)."""
@@ -96,12 +110,12 @@ class Population:
         def take(value: Array) -> Array:
             return value[chosen] if np.ndim(value) == 2 else value
 
-        mean, spread, error = (
+        typical, spread, error = (
             {name: take(value) for name, value in values.items()}
-            for values in (self.mean, self.spread, self.error)
+            for values in (self.typical, self.spread, self.error)
         )
         correlation = [list(map(take, row)) for row in self.correlation]
-        return Population(self.structure, mean, spread, correlation, error)
+        return Population(self.structure, typical, spread, correlation, error)
 
     def shifted(self, deviations: Vector) -> dict[str, Array]:
         """The linked parameters of animals that lie so far from the centre."""
@@ -110,16 +124,16 @@ class Population:
 
     def at_scores(self, scores: Vector) -> dict[str, Array]:
         """The linked parameters of new animals, from independent standard normal scores."""
-        if self.structure.law == "lognormal":
+        if self.structure.is_normal:
             return self.shifted(correlate(self.factor, scores))
         ratio = laws.log_quantile(self.structure.law, scores[0], self.spread["K"])
-        return self.centre | {"K": self.mean["K"] + ratio}
+        return self.centre | {"K": self.typical["K"] + ratio}
 
     def log_density(self, linked: Values) -> Array:
         """The log density of each animal's linked parameters."""
         structure = self.structure
-        if structure.law != "lognormal":
-            ratio = linked["K"] - self.mean["K"]
+        if not structure.is_normal:
+            ratio = linked["K"] - self.typical["K"]
             return laws.log_density_of_log(structure.law, ratio, self.spread["K"])
         deviations = [linked[name] - self.centre[name] for name in structure.varying]
         scores, xp = decorrelate(self.factor, deviations), namespace(*deviations)

@@ -41,7 +41,7 @@ def measured(population: Population, true_size: np.ndarray, rng: np.random.Gener
 
 
 def mean_size(population: Population, age: np.ndarray, profile: np.ndarray) -> np.ndarray:
-    """The mean over animals, which is not the curve of their mean parameters: (sample, age)."""
+    """The mean over animals, which is not the typical animal's curve: (sample, age)."""
     structure = population.structure
     return sum(  # type: ignore[return-value]
         weight * structure.size(age, population.at_scores(scores), profile)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -78,7 +79,7 @@ class IndividualProblem(Problem):
         if self.curve.is_seasonal:
             constants["year"] = per_year(self.table.time_unit or "years")
         logged = frozenset(n for n in self.curve.parameters if self._typical[n].domain == POSITIVE)
-        law = formulation.law or "lognormal"
+        law = formulation.law
         return Structure(self.curve, constants, self.scatter, formulation._varying(), logged, law)
 
     @property
@@ -88,13 +89,13 @@ class IndividualProblem(Problem):
     def describe(self) -> str:
         structure = self.structure
         laws = [
-            f"{name} ({structure.law if name in structure.logged else 'normal'})"
+            f"{name} ({structure.law or ('lognormal' if name in structure.logged else 'normal')})"
             for name in structure.varying
         ]
         text = (
             f"Each of {len(self.animals):,} animals followed its own {self.curve.title} curve, "
             f"{self.curve.equation}. Animals differed in {', '.join(laws)}; the reported "
-            "parameters are means and SDs among animals."
+            f"parameters are {'means' if structure.law else 'medians'} and SDs among animals."
         )
         if self.pairs:
             text += (
@@ -108,7 +109,7 @@ class IndividualProblem(Problem):
         if self.curve.name == "schnute":
             text += " The reference ages were {age1:g} and {age2:g}.".format(**structure.constants)
         if self.dims:
-            text += f' Each group of "{self.table.headers["group"]}" had its own means and SDs.'
+            text += f' Each group of "{self.table.headers["group"]}" had its own curve and SDs.'
         return f"{text} {self.effects.describe()}".strip()
 
     @property
@@ -142,7 +143,11 @@ class IndividualProblem(Problem):
                 )
         words = "correlation among animals"
         corr = [Parameter("corr", words, domain=(-1, 1), dims=("corr_pair",))] * bool(self.pairs)
-        return [*self._declare_curve(list(given)), *spreads, *corr, *error, *self.effects.declare()]
+        of_curve = [
+            replace(item, description=item.description.replace("mean size", "size"))
+            for item in self._declare_curve(list(given))
+        ]
+        return [*of_curve, *spreads, *corr, *error, *self.effects.declare()]
 
     @cached_property
     def spread_names(self) -> dict[str, str]:
@@ -155,19 +160,21 @@ class IndividualProblem(Problem):
     # The model, for PyTensor variables and for draws alike.
 
     def assemble(self, values: Values, affected: Values, factor: algebra.Matrix) -> Population:
-        """The population of each group or profile. `affected` has the means that effects shift."""
+        """The population of each group or profile. `affected` has the values that effects shift."""
         structure = self.structure
-        mean = {n: structure.link(n, affected.get(n, values[n])) for n in self.curve.parameters}
+        typical = {n: structure.link(n, affected.get(n, values[n])) for n in self.curve.parameters}
         spread = {name: self._spread(values, name) for name in structure.varying}
         return Population(
-            structure, mean, spread, factor, {n: values[n] for n in self.scatter.names}
+            structure, typical, spread, factor, {n: values[n] for n in self.scatter.names}
         )
 
     def _spread(self, values: Values, name: str) -> Array:
         if name not in self.structure.logged:
             return values[f"{name}_sd"]
         return (
-            values[f"{name}_cv"] if f"{name}_cv" in values else values[f"{name}_sd"] / values[name]
+            values[f"{name}_cv"]
+            if f"{name}_cv" in values
+            else self.structure.cv_from_sd(values[name], values[f"{name}_sd"])
         )
 
     def build(self) -> pm.Model:
@@ -209,7 +216,7 @@ class IndividualProblem(Problem):
         derived = derived_values(self.curve, {**values, **self.structure.constants})
         for name in self.structure.logged.intersection(self.structure.varying):
             derived[f"{name}_cv"] = self._spread(values, name)
-            derived[f"{name}_sd"] = derived[f"{name}_cv"] * values[name]
+            derived[f"{name}_sd"] = self.structure.sd_from_cv(values[name], derived[f"{name}_cv"])
         dims = ("sample", *self.dims)
         added = {n: (dims, v.reshape(shape)) for n, v in derived.items() if n not in draws}
         return self.effects.derive(draws.assign(added))

@@ -12,9 +12,9 @@ from bayesgrowth.formulations.individual import laws, model, predictions
 from bayesgrowth.formulations.simulation import single_draw
 from tests.support import deterministics, evaluate, log_density
 
-MEANS = {"Linf": 400.0, "K": 0.3, "t0": -0.5}
+TYPICAL = {"Linf": 400.0, "K": 0.3, "t0": -0.5}
 SPREADS = {"Linf_cv": 0.12, "K_cv": 0.25, "t0_sd": 0.2, "sigma": 6.0}
-TRUTH = MEANS | SPREADS | {"corr": np.array([-0.6, 0.2, 0.3])}
+TRUTH = TYPICAL | SPREADS | {"corr": np.array([-0.6, 0.2, 0.3])}
 CORRELATION = np.array([[1, -0.6, 0.2], [-0.6, 1, 0.3], [0.2, 0.3, 1]])
 DESIGN = pd.DataFrame(
     [
@@ -33,7 +33,7 @@ def curve(age, Linf, K, t0):
 
 def linked_law():
     sd = np.array([np.log1p(0.12**2) ** 0.5, np.log1p(0.25**2) ** 0.5, 0.2])
-    mean = [np.log(400) - sd[0] ** 2 / 2, np.log(0.3) - sd[1] ** 2 / 2, -0.5]
+    mean = [np.log(400), np.log(0.3), -0.5]
     return scipy.stats.multivariate_normal(mean, CORRELATION * np.outer(sd, sd))
 
 
@@ -63,7 +63,7 @@ def sizes_density(own, sigma=6.0):
 
 def test_the_plain_model_is_scipys():
     scores, law = np.random.default_rng(0).normal(size=(3, 6)), linked_law()
-    values = MEANS | SPREADS | {"_partial": shares(), "animal_score": scores}
+    values = TYPICAL | SPREADS | {"_partial": shares(), "animal_score": scores}
     linked = law.mean[:, None] + np.linalg.cholesky(law.cov) @ scores
     expected = sizes_density([np.exp(linked[0]), np.exp(linked[1]), linked[2]])
     built = bg.IndividualGrowth().build(FISH)
@@ -73,7 +73,7 @@ def test_the_plain_model_is_scipys():
 @pytest.mark.parametrize("law", ["gamma", "weibull"])
 def test_the_plain_model_of_k_alone_is_scipys(law):
     problem, rates = pose(bg.IndividualGrowth(law=law), FISH), np.linspace(0.22, 0.4, 6)
-    values = MEANS | SPREADS | {"animal_K": rates}
+    values = TYPICAL | SPREADS | {"animal_K": rates}
     expected = sizes_density([400, rates, -0.5]) + rate_law(law, 0.3, 0.25).logpdf(rates).sum()
     assert log_density(problem.build(), values) == pytest.approx(
         expected + log_prior(problem, values)
@@ -87,8 +87,8 @@ def test_the_sampled_model_is_the_same_posterior(law):
     problem = pose(bg.IndividualGrowth(law=law), FISH)
     sampled, names = model.standardised(problem).model, problem.structure.varying
     scores = np.random.default_rng(0).normal(size=(len(names), 6))
-    values = MEANS | SPREADS | {"_partial": shares(), "_scores": scores}
-    values["_log_size"] = model._median_size(problem, values, problem.middle_age)
+    values = TYPICAL | SPREADS | {"_partial": shares(), "_scores": scores}
+    values["_log_size"] = model._log_typical_size(problem, values, problem.middle_age)
 
     def linked(step=0.0):
         found = deterministics(sampled, values | {"_scores": scores + step})
@@ -178,7 +178,7 @@ def test_each_animal_is_integrated_out_of_the_log_likelihood(posed, brute_force)
 )
 def test_k_alone_is_integrated_out(law, error, spread):
     growth = bg.IndividualGrowth(law=law, error=error, spread=spread)
-    values = MEANS | SPREADS | {"cv": 0.03, "nu": 5.0}
+    values = TYPICAL | SPREADS | {"cv": 0.03, "nu": 5.0}
     fish = growth.simulate(values, DESIGN, seed=2)
     problem, rates, expected = pose(growth, fish), np.linspace(0.01, 1.2, 5000), []
     for _, own in fish.groupby("id"):
@@ -240,7 +240,8 @@ def test_every_form_has_a_density_at_its_start(settings):
 
 def test_the_simulator_draws_the_population_asked_for():
     design = pd.DataFrame({"id": np.tile(np.arange(20_000), 2), "age": np.repeat([8, 2], 20_000)})
-    given = MEANS | {"Linf_sd": 48, "K_sd": 0.075, "t0_sd": 0.2, "sigma": 6}
+    sds = scipy.stats.lognorm(np.diag(linked_law().cov)[:2] ** 0.5, scale=[400, 0.3]).std()
+    given = TYPICAL | {"Linf_sd": sds[0], "K_sd": sds[1], "t0_sd": 0.2, "sigma": 6}
     given |= {"corr[Linf,K]": -0.6, "corr[Linf,t0]": 0.2, "corr[K,t0]": 0.3}
     sizes = bg.IndividualGrowth().simulate(given, design, seed=1)["size"].to_numpy().reshape(2, -1)
     log_linf, log_rate, t0 = linked_law().rvs(200_000, random_state=1).T
