@@ -3,12 +3,10 @@
 import numpy as np
 
 from bayesgrowth.charts import Chart, Panel, Points
-from bayesgrowth.formulations.candidates import CANDIDATES
+from bayesgrowth.formulations.candidates import CANDIDATES, NULL
 from bayesgrowth.formulations.candidates_verdict import Evidence
 from bayesgrowth.formulations.predictive import ribbon, thin
 from bayesgrowth.formulations.rates_and_noise.charts import LAG_CAPTION, lag_panel
-from bayesgrowth.formulations.rates_and_noise.problem import LinearProblem
-from bayesgrowth.formulations.rates_and_noise.replicates import autocorrelation
 
 _DRAWS = 400
 
@@ -51,13 +49,9 @@ def _variance(evidence: Evidence, names: list[str], rng: np.random.Generator) ->
 
 
 def _autocorrelation(evidence: Evidence, names: list[str], rng: np.random.Generator) -> Chart:
-    panels, tracked = [], False
-    for name in names:
-        if isinstance(problem := evidence.problems[name], LinearProblem):
-            cohort = problem.cohort(thin(evidence.draws[name], _DRAWS))
-            found, tracked = autocorrelation(problem.rows, cohort, rng), problem.rows.tracked
-            panels += [lag_panel(found, name)] if found.lag.size else []
-    if tracked:
+    found = {n: evidence.autocorrelation(n, _DRAWS, rng) for n in names if n in evidence.linear}
+    panels = [lag_panel(one, name) for name, one in found.items() if one.lag.size]
+    if evidence.linear[NULL].rows.tracked:
         return Chart("autocorrelation", "Autocorrelation of increments", panels, LAG_CAPTION)
     caption = "No animal was tracked, so nothing is observed: this is what 50 would show. "
     return Chart("autocorrelation", "What tracking would show", panels, caption + LAG_CAPTION)

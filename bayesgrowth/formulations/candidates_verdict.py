@@ -11,9 +11,10 @@ import numpy as np
 from bayesgrowth.formulations.candidates import CANDIDATES, EQUIVALENT, NULL, equivalence_gap
 from bayesgrowth.formulations.predictive import interval, thin
 from bayesgrowth.formulations.problem import Problem
+from bayesgrowth.formulations.rates_and_noise.cohort import Cohort
 from bayesgrowth.formulations.rates_and_noise.forecast import variance_shares
 from bayesgrowth.formulations.rates_and_noise.problem import LinearProblem
-from bayesgrowth.formulations.rates_and_noise.replicates import autocorrelation
+from bayesgrowth.formulations.rates_and_noise.replicates import Autocorrelation, autocorrelation
 from bayesgrowth.formulations.records import Draws
 
 Answer = Literal["start", "rates", "noise", "both", "undetermined"]
@@ -39,6 +40,20 @@ class Evidence:
         names = [name for name in self.elpd if not sources or CANDIDATES[name].source in sources]
         return max(names, key=lambda name: self.elpd[name].sum())
 
+    def autocorrelation(self, name: str, count: int, rng: np.random.Generator) -> Autocorrelation:
+        """On the scale of the best model with noise, so that all are set against the same data."""
+
+        def cohort(name: str) -> Cohort:
+            return self.linear[name].cohort(thin(self.draws[name], count))
+
+        noisy = [one for one, problem in self.linear.items() if problem.structure.schedule]
+        c = np.median(cohort(max(noisy, key=lambda one: self.elpd[one].sum())).c.mean)
+        return autocorrelation(self.linear[name].rows, cohort(name), rng, float(c))
+
+    @property
+    def linear(self) -> dict[str, LinearProblem]:
+        return {name: p for name, p in self.problems.items() if isinstance(p, LinearProblem)}
+
     def beats(self, one: str, other: str) -> bool:
         lead, se = self._lead(one, other)
         return lead > max(_LEAST_LEAD, 2 * se)
@@ -55,8 +70,7 @@ class Evidence:
 
 def judge(evidence: Evidence) -> tuple[Answer, str]:
     """The answer as a word for programs, and in sentences."""
-    null = evidence.problems[NULL]
-    assert isinstance(null, LinearProblem)
+    null = evidence.linear[NULL]
     best, thrice = evidence.best(), int((null.rows.visit == 2).sum())
     starts = evidence.best("start")
     if not evidence.beats(best, starts):
@@ -82,16 +96,14 @@ def judge(evidence: Evidence) -> tuple[Answer, str]:
             f"{thrice}. {beyond} {_WHAT_WOULD_TELL}"
         )
     answer, text = _of_tracks(evidence)
-    return answer, f"{text} {beyond}{_persistence(null, evidence)} {_shares(evidence)}"
+    return answer, f"{text} {beyond}{_persistence(evidence)} {_shares(evidence)}"
 
 
 def misses_autocorrelation(evidence: Evidence, rng: np.random.Generator) -> bool:
     """Whether the best candidate fails to predict how long fast growth lasts."""
-    name = evidence.best()
-    problem = evidence.problems[name]
-    if not (isinstance(problem, LinearProblem) and problem.rows.tracked):
+    if not evidence.linear[NULL].rows.tracked:
         return False
-    found = autocorrelation(problem.rows, problem.cohort(thin(evidence.draws[name], 1000)), rng)
+    found = evidence.autocorrelation(evidence.best(), 1000, rng)
     if found.observed is None or not found.lag.size:
         return False
     lower, median, upper = interval(found.replicated, 0.995)
@@ -152,25 +164,23 @@ def _of_tracks(evidence: Evidence) -> tuple[Answer, str]:
     return answer, f"{headline} For own rates: {for_rates}. For noise: {for_noise}."
 
 
-def _persistence(null: LinearProblem, evidence: Evidence) -> str:
-    """The same question put to the data with no model, so that a wrong curve can't sway it."""
-    cohort = null.cohort(thin(evidence.draws[NULL], 1))
-    found = autocorrelation(null.rows, cohort, np.random.default_rng(0))
+def _persistence(evidence: Evidence) -> str:
+    """The same question put to the data directly, so that shocks shared by all can't sway it."""
+    found = evidence.autocorrelation(NULL, 400, np.random.default_rng(0))
     # At lag 1 the two increments share a measurement, and so its error.
     if found.observed is None or len(found.lag) < 2:
         return ""
     lasting = np.average(found.observed[1:], weights=found.pairs[1:])
     return (
-        " With each period's mean growth taken out, an animal's increments two or more intervals "
-        f"apart have a correlation of {lasting:.2f}; noise alone would give about 0 ± "
+        " With each period's mean growth taken out, an animal's relative increments two or more "
+        f"intervals apart have a correlation of {lasting:.2f}; noise alone would give about 0 ± "
         f"{1 / np.sqrt(found.pairs[1:].sum()):.2f}."
     )
 
 
 def _shares(evidence: Evidence) -> str:
     name = evidence.best("both")
-    problem = evidence.problems[name]
-    assert isinstance(problem, LinearProblem)
+    problem = evidence.linear[name]
     shares = variance_shares(problem, evidence.draws[name], problem.rows.time.max(keepdims=True))
     words: Callable[..., str] = "{1:.0%} ({0:.0%} to {2:.0%})".format
     parts = [f"{source} {words(*interval(share[:, 0]))}" for source, share in shares.items()]

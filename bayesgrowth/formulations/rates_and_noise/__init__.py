@@ -6,7 +6,7 @@ import math
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Literal
 
@@ -148,8 +148,8 @@ class RateDistribution(LinearFormulation):
 
     def _structure(self, slows: bool) -> Structure:
         components = self.components or (_COMPONENTS[self.law][0] if self.law in _COMPONENTS else 1)
-        shape = {"drift": self.drift, "normal_starts": self.normal_starts}
-        return Structure(slows, self.varies, self.spread, self.law, components, **shape)
+        structure = Structure(slows, self.varies, self.spread, self.law, components, self.drift)
+        return replace(structure, normal_starts=self.normal_starts)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,7 +35,8 @@ def of_fit(problem: LinearProblem, draws: Draws, rng: np.random.Generator) -> li
 
 
 LAG_CAPTION = (
-    "The correlation between an animal's growth in one interval and in a later one. Own rates keep "
+    "The correlation between an animal's growth in one interval and in a later one, each relative "
+    "to x + c0 or Linf - x and to the other animals' at that time. Own rates keep "
     "it up at every lag, noise leaves it near zero, and errors of measurement pull down the first. "
     "The band holds 95% of data sets simulated from the fit."
 )

@@ -45,8 +45,15 @@ def statistics(rows: Rows, cohort: Cohort, rng: np.random.Generator) -> list[Sta
     return found
 
 
-def autocorrelation(rows: Rows, cohort: Cohort, rng: np.random.Generator) -> Autocorrelation:
-    """Without tracking: what 50 animals followed through the same dates would show."""
+def autocorrelation(
+    rows: Rows, cohort: Cohort, rng: np.random.Generator, c: float | None = None
+) -> Autocorrelation:
+    """Of growth relative to x + c, by default with the cohort's own c.
+
+    In units of size even noise would seem to last, since an animal that got ahead grows faster.
+    Without tracking, this is what 50 animals followed through the same dates would show.
+    """
+    c = float(np.median(cohort.c.mean)) if c is None else c
     if rows.tracked:
         time, seen = rows.time[rows.grid], rows.seen
     else:
@@ -58,8 +65,8 @@ def autocorrelation(rows: Rows, cohort: Cohort, rng: np.random.Generator) -> Aut
     lags = [k for k in range(1, _MOST_LAG + 1) if stepped[k:].sum() >= _LEAST_PAIRS]
     observed = None
     if rows.tracked:
-        observed = _correlations(time, stepped, rows.size[rows.grid][..., None], lags)[0]
-    replicated = _correlations(time, stepped, _paths(cohort, time, rng), lags)
+        observed = _correlations(time, stepped, rows.size[rows.grid][..., None] + c, lags)[0]
+    replicated = _correlations(time, stepped, _paths(cohort, time, rng) + c, lags)
     pairs = np.array([stepped[lag:].sum() for lag in lags])
     return Autocorrelation(np.array(lags), observed, replicated, pairs)
 
@@ -70,17 +77,20 @@ def _paths(cohort: Cohort, time: np.ndarray, rng: np.random.Generator) -> np.nda
 
 
 def _correlations(
-    time: np.ndarray, stepped: np.ndarray, sizes: np.ndarray, lags: list[int]
+    time: np.ndarray, stepped: np.ndarray, reach: np.ndarray, lags: list[int]
 ) -> np.ndarray:
-    """Growth per unit of time, standardised among the animals of each period, against its past."""
-    speed = np.diff(sizes, axis=0)[stepped] / np.diff(time, axis=0)[stepped][:, None]
+    """The relative growth of `reach`, standardised within each period, against its own past."""
+    speed = np.diff(reach, axis=0)[stepped] / np.diff(time, axis=0)[stepped][:, None]
+    before = np.abs(reach[:-1][stepped])
     period = position_classes(time[1:][stepped])
     for members in (period == label for label in np.unique(period)):
-        centred = speed[members] - speed[members].mean(axis=0)
+        # An animal at or past the mean asymptote has no growth left to be relative to.
+        relative = speed[members] / np.maximum(before[members], before[members].mean(axis=0) / 10)
+        centred = relative - relative.mean(axis=0)
         speed[members] = centred / np.maximum(centred.std(axis=0), 1e-300)
-    scores = np.zeros((*stepped.shape, sizes.shape[-1]))
+    scores = np.zeros((*stepped.shape, reach.shape[-1]))
     scores[stepped] = speed
-    result = np.empty((sizes.shape[-1], len(lags)))
+    result = np.empty((reach.shape[-1], len(lags)))
     for index, lag in enumerate(lags):
         late, early = scores[lag:][stepped[lag:]], scores[:-lag][stepped[lag:]]
         norms = np.sqrt((late**2).sum(axis=0) * (early**2).sum(axis=0))

@@ -148,7 +148,8 @@ def _by_date(
     binning = {name: getattr(formulation, name) for name in ("classes", "width", "measured")}
     table = read_lengths(frame, columns, **binning, **options)
     if table.time_origin and not formulation.time_unit:  # dates count in days, as when tracked
-        table = read_lengths(frame, columns, **binning, **options | {"time_unit": "days"})
+        options["time_unit"] = "days"
+        table = read_lengths(frame, columns, **binning, **options)
     if "time" not in table.frame:
         raise table.error("found no column of dates, times or ages. Name it: --column time=NAME.")
     if sds := find_columns(frame, SD):

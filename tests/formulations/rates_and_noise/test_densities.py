@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import bayesgrowth as bg
 from bayesgrowth.formulations.formulation import pose
-from bayesgrowth.formulations.rates_and_noise import filtering, filtering_op
+from bayesgrowth.formulations.rates_and_noise import filtering, filtering_op, replicates
 from bayesgrowth.processes import LinearGrowth
 from tests.support import deterministics, log_density
 
@@ -272,3 +272,14 @@ def test_shares_of_variance_match_what_removing_the_sources_leaves():
     sources = ("measurement", "noise", "own K", "starting sizes")
     shares = [found[f"share of variance from {source}"].item() for source in sources]
     np.testing.assert_allclose(shares, -np.diff([*variances, 0]) / variances[0], atol=0.01)
+
+
+@pytest.mark.parametrize("values", [SHRIMP, CALVES], ids=["exponential", "von_bertalanffy"])
+def test_increments_are_correlated_under_own_rates_and_not_under_noise(values):
+    design = pd.DataFrame({"id": np.repeat(range(2000), 5), "day": np.tile(range(0, 61, 15), 2000)})
+    values = values | {"sigma": 1e-6, "noise": 0.03, "start": max(values["start"], 0.2)}
+    for model, expected in [(bg.RateDistribution(), 1), (bg.StochasticGrowth(), 0)]:
+        problem = problem_of(model, values, design)
+        cohort = problem.cohort(one_draw(values))
+        found = replicates.autocorrelation(problem.rows, cohort, np.random.default_rng(0))
+        np.testing.assert_allclose([found.observed, found.replicated[0]], expected, atol=0.08)
