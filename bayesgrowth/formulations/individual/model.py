@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from bayesgrowth.curves.arrays import Array, namespace
+from bayesgrowth.curves.arrays import Array
 from bayesgrowth.curves.catalogue import Values
 from bayesgrowth.formulations.curve_coordinates import Anchors, Coordinates
 from bayesgrowth.formulations.effects import correlation
@@ -20,6 +20,7 @@ from bayesgrowth.formulations.individual.linearised import (
 )
 from bayesgrowth.formulations.individual.pilot import Pilot, best_pilot
 from bayesgrowth.formulations.individual.population import Population, pick
+from bayesgrowth.formulations.individual.whitening import SHARES, Whitened
 from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.prior import data
 from bayesgrowth.formulations.records import Geometry
@@ -29,8 +30,6 @@ from bayesgrowth.formulations.size_at_age.starts import candidates
 if TYPE_CHECKING:
     from bayesgrowth.formulations.individual.problem import IndividualProblem
 
-_STARTS = 16
-
 
 def _coords(problem: IndividualProblem) -> dict[str, Any]:
     return {**problem.coords, "animal": problem.animals, "varying": problem.structure.varying}
@@ -39,8 +38,7 @@ def _coords(problem: IndividualProblem) -> dict[str, Any]:
 def plain(problem: IndividualProblem) -> pm.Model:
     structure, sightings = problem.structure, problem.sightings
     with pm.Model(coords=_coords(problem) | {"row": np.arange(len(sightings.size))}) as model:
-        typical = _coordinates(problem).values(ring=False)
-        population = _population(problem, typical).of(_profiles(problem))
+        population = _population(problem).of(_profiles(problem))
         if structure.is_normal:
             scores = pm.Normal("animal_score", dims=("varying", "animal"))
             linked = population.at_scores([scores[j] for j in range(len(structure.varying))])
@@ -50,7 +48,7 @@ def plain(problem: IndividualProblem) -> pm.Model:
         age = pm.Data("age", sightings.age, dims="row")
         mean, sd, nu = population.measurement(structure.size(age, linked, sightings.animal))
         structure.scatter.observe("size", mean, sd, nu, observed=sightings.size, dims="row")
-    start = _start(problem, _pilots(problem), None)
+    start = _start(problem, _pilots(problem))
     for variable in model.free_RVs:
         model.set_initval(variable, start.get(variable.name))
     return model
@@ -67,17 +65,19 @@ def _own_rates(population: Population) -> Array:
 def standardised(problem: IndividualProblem) -> Geometry:
     """The posterior of `plain`, with each animal measured against its own approximate posterior."""
     structure, sightings, pilots = problem.structure, problem.sightings, _pilots(problem)
+    start, at = _start(problem, pilots), _linearised(problem, pilots)
+    whitened = Whitened(problem, start, at)
     with pm.Model(coords=_coords(problem)) as model:
-        population = _population(problem, _typical(problem))
-        linked = _animals(population, _linearised(problem, pilots), _profiles(problem))
+        population = _population(problem, whitened)
+        linked = _animals(population, at, _profiles(problem))
         _name_animals(problem, linked)
         true_size = structure.size(data(sightings.age), linked, data(sightings.animal))
         terms = structure.scatter.logpdf(data(sightings.size), *population.measurement(true_size))
         pm.Potential("_likelihood", terms.sum())
-    rng = np.random.default_rng(0)
-    # The starts are spread in each parameter's own scale, which the sampler's jitter doesn't know.
-    starts = [_start(problem, pilots, rng) for _ in range(_STARTS)]
-    return Geometry("animals standardised by their own sizes", model, starts, jitter=0, draws=2000)
+    start["_population"] = np.zeros(whitened.count)
+    start["_scores"] = np.zeros((len(structure.varying), len(problem.animals)))
+    name = "animals standardised by their own sizes"
+    return Geometry(name, model, [start], jitter=0.5, low_rank=False, draws=2000)
 
 
 def _animals(population: Population, at: Linearised, profile: Array) -> dict[str, Array]:
@@ -138,44 +138,20 @@ def _coordinates(problem: IndividualProblem) -> Coordinates:
     return Coordinates(problem, problem.curve, problem.structure.constants, anchors)
 
 
-def _samples_a_size(problem: IndividualProblem) -> bool:
-    scale, location = problem.curve.scale, problem.curve.location
-    return bool(scale and problem.is_free(scale) and location in (None, *problem.priors))
-
-
-def _log_typical_size(problem: IndividualProblem, values: Values, age: Array) -> Array:
-    size = problem.curve(age, {**problem.structure.constants, **values})
-    return namespace(size).log(size)
-
-
-def _typical(problem: IndividualProblem) -> dict[str, Array]:
-    """The curve's parameters, with a size that the data fix in place of the scale."""
-    if not _samples_a_size(problem):
-        return _coordinates(problem).values()
-    scale, values = str(problem.curve.scale), {}
-    for name in problem.curve.parameters:
-        if name != scale:
-            values[name] = (problem.angle if name == "ts" else problem.variable)(name)
-    log_size = pm.Flat("_log_size", dims=problem.dims or None)
-    unscaled = _log_typical_size(problem, {**values, scale: 1.0}, data(problem.middle_age))
-    values[scale] = problem.implied(scale, pt.exp(log_size - unscaled))
-    pm.Potential("_scale_jacobian", (log_size - unscaled).sum())
-    return values
-
-
-def _population(problem: IndividualProblem, typical: Values) -> Population:
-    size = len(problem.structure.varying)
+def _population(problem: IndividualProblem, whitened: Whitened | None = None) -> Population:
+    source, size = cast(Any, whitened or problem), len(problem.structure.varying)
+    values = _coordinates(source).values(ring=bool(whitened))
+    others = (*problem.spread_names.values(), *problem.scatter.names)
+    values |= {name: source.variable(name) for name in others}
     partial = [0.0] * len(correlation.pairs(size))
     if problem.pairs:
         shapes = correlation.beta_shapes(size)
-        share = pm.Beta("_partial", shapes, shapes)
-        partial = [2 * share[pair] - 1 for pair in range(len(partial))]
+        shares = whitened.shares(shapes) if whitened else pm.Beta(SHARES, shapes, shapes)
+        partial = [2 * shares[pair] - 1 for pair in range(len(partial))]
     factor = correlation.cholesky(partial, size)
     if problem.pairs:
         pm.Deterministic("corr", pt.stack(correlation.correlations(factor)), dims="corr_pair")
-    others = (*problem.spread_names.values(), *problem.scatter.names)
-    values = {**typical, **{name: problem.variable(name) for name in others}}
-    affected = problem.effects.in_model(problem, values, problem.design)
+    affected = problem.effects.in_model(source, values, problem.design)
     return problem.assemble(values, affected, factor)
 
 
@@ -218,35 +194,22 @@ def _linearised(problem: IndividualProblem, pilots: Sequence[Pilot]) -> Linearis
     return linearise(pilots[0].population, problem.sightings, point, list(point))
 
 
-def _start(
-    problem: IndividualProblem, pilots: Sequence[Pilot], rng: np.random.Generator | None
-) -> dict[str, Any]:
-    """The pilots' estimates; with `rng`, somewhere near them."""
+def _start(problem: IndividualProblem, pilots: Sequence[Pilot]) -> dict[str, Any]:
+    """The pilots' estimates, with no effects of covariates."""
     structure, shape = problem.structure, problem.shape(problem.curve.parameters[0])
-
-    def noise(size: Any = shape) -> np.ndarray:
-        return rng.uniform(-1, 1, size) if rng else np.zeros(size)
-
-    populations, values = [pilot.population for pilot in pilots], {}
+    populations = [pilot.population for pilot in pilots]
+    values = dict(populations[0].error)
     for name in structure.curve.parameters:
         linked = np.reshape([population.typical[name] for population in populations], shape)
-        if name in structure.varying:
-            linked = linked + 0.3 * populations[0].linked_sd[name] * noise()
         values[name] = structure.unlink(name, linked)
     for name, sampled in problem.spread_names.items():
         spread = np.reshape([population.spread[name] for population in populations], shape)
         is_sd = name in structure.logged and sampled.endswith("_sd")
-        values[sampled] = spread * np.exp(0.3 * noise()) * (values[name] if is_sd else 1)
-    values |= {name: v * np.exp(0.2 * noise(())) for name, v in populations[0].error.items()}
+        values[sampled] = structure.sd_from_cv(values[name], spread) if is_sd else spread
     if "L0" in problem.priors and "L0" not in values:
         values["L0"] = problem.curve(0.0, {**structure.constants, **values})
     start = problem.start({name: v for name, v in values.items() if name in problem.priors})
-    start |= problem.effects.start(problem, start)
-    if problem.pairs:
-        factor = populations[0].correlation
-        pairs = correlation.pairs(len(factor))
-        partial = np.array([factor[b][a] / np.linalg.norm(factor[b][a:]) for a, b in pairs])
-        start["_partial"] = (1 + np.tanh(np.arctanh(partial) + 0.2 * noise(len(pairs)))) / 2
-    if _samples_a_size(problem):
-        start["_log_size"] = _log_typical_size(problem, start, problem.middle_age)
-    return start | {"_scores": noise((len(structure.varying), len(problem.animals)))}
+    factor = populations[0].correlation
+    pairs = correlation.pairs(len(factor))
+    partial = np.array([factor[b][a] / np.linalg.norm(factor[b][a:]) for a, b in pairs])
+    return start | problem.effects.start(problem, start) | {SHARES: (1 + partial) / 2}

@@ -51,7 +51,6 @@ class IndividualProblem(Problem):
         frame = table.frame
         self.position_role = "age" if "age" in frame else "time"
         self.age, self.size = frame[self.position_role].to_numpy(), frame["size"].to_numpy()
-        self.middle_age = float(np.average(self.age, weights=self.size))
         self.animals = list(frame["id"].cat.categories)
         self.sightings = Sightings(frame["id"].cat.codes.to_numpy(int), self.age, self.size)
         self.each_animal = frame.iloc[self.sightings.firsts]

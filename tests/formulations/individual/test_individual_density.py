@@ -10,7 +10,7 @@ from bayesgrowth.curves.catalogue import CURVES
 from bayesgrowth.formulations.formulation import pose
 from bayesgrowth.formulations.individual import laws, model, predictions
 from bayesgrowth.formulations.simulation import single_draw
-from tests.support import deterministics, evaluate, log_density
+from tests.support import evaluate, log_density
 
 TYPICAL = {"Linf": 400.0, "K": 0.3, "t0": -0.5}
 SPREADS = {"Linf_cv": 0.12, "K_cv": 0.25, "t0_sd": 0.2, "sigma": 6.0}
@@ -85,28 +85,39 @@ def test_the_plain_model_of_k_alone_is_scipys(law):
 def test_the_sampled_model_is_the_same_posterior(law):
     """Its density is the centred one times a Jacobian, which is found here by differences."""
     problem = pose(bg.IndividualGrowth(law=law), FISH)
-    sampled, names = model.standardised(problem).model, problem.structure.varying
-    scores = np.random.default_rng(0).normal(size=(len(names), 6))
-    values = TYPICAL | SPREADS | {"_partial": shares(), "_scores": scores}
-    values["_log_size"] = model._log_typical_size(problem, values, problem.middle_age)
+    geometry, rng = model.standardised(problem), np.random.default_rng(0)
+    own, count = problem.structure.varying, len(geometry.starts[0]["_population"])
+    names = [*problem.priors, *["corr"] * (not law), *(f"animal_{name}" for name in own)]
 
-    def linked(step=0.0):
-        found = deterministics(sampled, values | {"_scores": scores + step})
-        assert found["Linf"] == pytest.approx(400)
-        return np.array([problem.structure.link(n, found[f"animal_{n}"]) for n in names])
+    def outputs(plain):
+        return [plain.logp(), *plain.replace_rvs_by_values([plain[name] for name in names])]
 
-    at = linked()
-    slopes = np.array([(linked(1e-7 * unit[:, None]) - at) / 1e-7 for unit in np.eye(len(names))])
-    expected = np.linalg.slogdet(slopes.T)[1].sum() + np.log(400) + log_prior(problem, values)
+    size, gaps = count + 6 * len(own), []
+    for point in 0.5 * rng.normal(size=(2, size)):
+        points = [
+            {"_population": moved[:count], "_scores": moved[count:].reshape(-1, 6)}
+            for moved in point + np.vstack([np.zeros(size), 1e-7 * np.eye(size)])
+        ]
+        found = evaluate(geometry.model, outputs, points)
+        natural = np.array([np.concatenate([np.ravel(v) for v in row[1:]]) for row in found])
+        expected = np.linalg.slogdet((natural[1:] - natural[0]) / 1e-7)[1]
+        expected += centred_density(problem, dict(zip(names, found[0][1:], strict=True)), law)
+        gaps.append(found[0][0] - expected)
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-3)
+
+
+def centred_density(problem, v, law):
+    """The joint density of the reported parameters and each animal's own, up to a constant."""
+    own = [v.get(f"animal_{name}", v[name]) for name in TYPICAL]
+    total = log_prior(problem, v) + sizes_density(own, v["sigma"])
     if law:
-        rates = np.exp(at[0])
-        expected += sizes_density([400, rates, -0.5])
-        expected += (rate_law(law, 0.3, 0.25).logpdf(rates) + at[0]).sum()
-    else:
-        expected += sizes_density([np.exp(at[0]), np.exp(at[1]), at[2]])
-        expected += linked_law().logpdf(at.T).sum()
-        expected += scipy.stats.beta([2.5, 2.5, 2], [2.5, 2.5, 2]).logpdf(shares()).sum()
-    assert log_density(sampled, values) == pytest.approx(expected, abs=1e-4)
+        return total + rate_law(law, v["K"], v["K_cv"]).logpdf(own[1]).sum()
+    sd = [np.log1p(v["Linf_cv"] ** 2) ** 0.5, np.log1p(v["K_cv"] ** 2) ** 0.5, v["t0_sd"]]
+    matrix = scipy.spatial.distance.squareform(v["corr"]) + np.eye(3)
+    centre = [np.log(v["Linf"]), np.log(v["K"]), v["t0"]]
+    animals = scipy.stats.multivariate_normal(centre, matrix * np.outer(sd, sd))
+    total += animals.logpdf(np.transpose([*np.log(own[:2]), own[2]])).sum() - np.log(own[:2]).sum()
+    return total + np.log(np.linalg.det(matrix))  # LKJ(2)
 
 
 def test_the_hand_written_gradient_matches_differences():
