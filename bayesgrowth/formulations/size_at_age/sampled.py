@@ -275,7 +275,6 @@ class SampledProblem(CovariateProblem):
     ) -> np.ndarray:
         """Join (sample, row) results from pieces whose candidates fit in memory."""
         width = len(self.ageing.ages) * (2 if self.sex_role else 1)
-        width *= 16 if self.selection and self.selection.scale else 1
         parts = chunks(rows, max(1, draws.sizes["sample"] * width // 4))
         return np.concatenate([compute(part) for part in parts], axis=1)
 

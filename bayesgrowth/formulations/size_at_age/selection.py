@@ -81,6 +81,12 @@ class Selection:
         """The log of the share of animals with this mean and SD that would be sampled."""
         if not self.scale:
             return _log_normal_tail(self._residual(wrap(self.middle), mean, sd))
+        if is_symbolic(mean):
+            return self._integral(mean, sd, wrap)
+        parts = chunks(np.arange(mean.shape[-1]), mean[..., 0].size * len(_RESIDUALS))
+        return np.concatenate([self._integral(mean[..., i], sd[..., i], wrap) for i in parts], -1)
+
+    def _integral(self, mean: Array, sd: Array, wrap: Wrap) -> Array:
         mean, sd = mean[..., None], sd[..., None]
         if self.scale < _STEEP * self.typical_sd:
             # A logistic selectivity is a minimum size that is itself random, with a logistic law.
