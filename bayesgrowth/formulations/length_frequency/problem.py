@@ -203,12 +203,12 @@ class LengthFrequencyProblem(Problem):
     def geometries(self) -> Iterator[Geometry]:
         starts = [self._start(candidate) for candidate in self._candidates]
         name = "the rate and the date at which cohorts pass one length"
-        geometry = Geometry(name, self._model(plain=False), starts, climb=True)
+        geometry = Geometry(name, self._model(plain=False), starts, climb=True, target_accept=0.95)
         # Large samples make a costly posterior that is nearly normal; small ones, the opposite.
         if self.histograms.counts.size * self._cohorts < _CHEAP:
-            yield replace(geometry, target_accept=0.95)
+            yield geometry
         else:
-            yield replace(geometry, draws=400, tune=400)
+            yield replace(geometry, draws=700, tune=400)
 
     @cached_property
     def _log_coefficients(self) -> np.ndarray:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_SAMPLES, _MOST_CLASSES, _AGES = 14, 36, 9
 _SCORES = np.linspace(-4.5, 4.5, 181)
+_HOPELESS = 200  # in twice the log density
 _VALUES_AT_ONCE = 1_000_000
 
 
@@ -140,6 +141,9 @@ def candidates(problem: LengthFrequencyProblem) -> list[dict[str, np.ndarray]]:
             points = np.pad(points, ((0, 0), (0, surface.cohorts * problem.formulation.pulses)))
         points, _ = descend(surface.residuals, points, 15)
         points = surface.distinct(points, 8)
+        # Climbing the full posterior from a hopeless curve is slow, and two are enough to show.
+        costs = (surface.residuals(points) ** 2).sum(axis=1)
+        points = points[: np.count_nonzero(costs < costs[0] + _HOPELESS) + 2]
         cells = np.count_nonzero(surface.samples.counts)
         excess = (surface.misfit(points) ** 2).sum(axis=1) / cells
     typical = float(np.median(surface.animals))

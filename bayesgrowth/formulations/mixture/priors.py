@@ -14,11 +14,12 @@ CV_SPREAD = 0.25
 
 def defaults(sizes: np.ndarray, counts: np.ndarray) -> dict[str, Prior]:
     sizes = np.maximum(sizes, 1e-3 * sizes.max())
-    low, median, high = quantile(sizes, counts, [0.001, 0.5, 0.999])
+    low, high = quantile(sizes, counts, [0.001, 0.999])
     mean = np.average(sizes, weights=counts)
     sd = np.sqrt(np.average((sizes - mean) ** 2, weights=counts)) / 2
     return {
-        "mean": log_normal(median, max(np.log(high / low), 4 * sd / mean)),
+        # Any wider, and the last component can slip away into an open class.
+        "mean": log_normal(np.sqrt(low * high), max(np.log(high / low) / 3, 2 * sd / mean)),
         "sd": log_normal(sd, 1.5),
         "cv": log_normal(sd / mean, 1.5),
     }
