@@ -49,10 +49,12 @@ def log_ratio(conditional: Conditional, sightings: Sightings, scores: tuple) -> 
     return joint + conditional.log_jacobian + sum(z**2 / 2 + HALF_LOG_2PI for z in scores)
 
 
-def log_marginal(population: Population, sightings: Sightings) -> np.ndarray:
+def log_marginal(
+    population: Population, sightings: Sightings, counts: tuple[int, ...] = ()
+) -> np.ndarray:
     """By adaptive Gauss-Hermite quadrature: (sample, animal)."""
     total = np.full((len(population.error_scale), len(sightings.firsts)), -np.inf)
-    nodes = list(normal_nodes(_NODES[len(population.structure.varying)]))
+    nodes = list(normal_nodes(counts or _NODES[len(population.structure.varying)]))
     with np.errstate(all="ignore"):
         for chosen, conditional in conditionals(population, sightings):
             for scores, weight in nodes:

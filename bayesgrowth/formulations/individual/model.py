@@ -14,6 +14,7 @@ from bayesgrowth.formulations.effects import correlation
 from bayesgrowth.formulations.individual import algebra, laws
 from bayesgrowth.formulations.individual.linearised import (
     Linearised,
+    climb,
     linearise,
     log_shape,
     unwrapped,
@@ -65,8 +66,9 @@ def _own_rates(population: Population) -> Array:
 def standardised(problem: IndividualProblem) -> Geometry:
     """The posterior of `plain`, with each animal measured against its own approximate posterior."""
     structure, sightings, pilots = problem.structure, problem.sightings, _pilots(problem)
-    start, at = _start(problem, pilots), _linearised(problem, pilots)
-    whitened = Whitened(problem, start, at)
+    start = _start(problem, pilots)
+    whitened = Whitened(problem, start)
+    at = _linearised(problem, whitened.central_population())
     with pm.Model(coords=_coords(problem)) as model:
         population = _population(problem, whitened)
         linked = _animals(population, at, _profiles(problem))
@@ -77,7 +79,9 @@ def standardised(problem: IndividualProblem) -> Geometry:
     start["_population"] = np.zeros(whitened.count)
     start["_scores"] = np.zeros((len(structure.varying), len(problem.animals)))
     name = "animals standardised by their own sizes"
-    return Geometry(name, model, [start], jitter=0.5, low_rank=False, draws=2000)
+    return Geometry(
+        name, model, [start], jitter=0.5, low_rank=False, target_accept=0.95, draws=2000
+    )
 
 
 def _animals(population: Population, at: Linearised, profile: Array) -> dict[str, Array]:
@@ -185,13 +189,13 @@ def _pilots(problem: IndividualProblem) -> list[Pilot]:
     return pilots
 
 
-def _linearised(problem: IndividualProblem, pilots: Sequence[Pilot]) -> Linearised:
-    structure = problem.structure
-    point = {name: np.empty(len(problem.animals)) for name in structure.curve.parameters}
-    for group, pilot in enumerate(pilots):
-        for name in point:
-            point[name][problem.group == group] = pilot.point[name]
-    return linearise(pilots[0].population, problem.sightings, point, list(point))
+def _linearised(problem: IndividualProblem, population: Population) -> Linearised:
+    """About each animal's mode in this population."""
+    zeros, sightings = np.zeros(len(problem.animals)), problem.sightings
+    centre = {name: value + zeros for name, value in population.centre.items()}
+    with np.errstate(all="ignore"):
+        point = {n: value + zeros for n, value in climb(population, sightings, centre, 25).items()}
+    return linearise(population, sightings, point, list(point))
 
 
 def _start(problem: IndividualProblem, pilots: Sequence[Pilot]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A rough fit by the EM algorithm on the linearised model (after Lindstrom and Bates 1990).
 
-It supplies the point about which each animal is linearised, and where the chains start. It ignores
+The search for the posterior's peak starts from it. It ignores
 covariates and takes every prior for a normal one, since neither can change the posterior.
 """
 

@@ -104,7 +104,7 @@ class Population:
         )
         return replace(self, typical=typical, spread=spread)
 
-    def in_draws(self, chosen: slice) -> Population:
+    def in_draws(self, chosen: slice | int) -> Population:
         """Some of the draws, where arrays are (sample, animal)."""
 
         def take(value: Array) -> Array:

@@ -1,13 +1,12 @@
 """Coordinates in which the population's parameters are nearly independent.
 
 Linf and K lie along a thin ridge, and so do their spreads and their correlation. A sampler can't
-learn those directions from a short warm-up among a thousand animals' scores, but the rough fit
-knows them. This too is an exact change of variables.
+learn those directions from a short warm-up among a thousand animals' scores, but the posterior's
+peak shows them. This too is an exact change of variables.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +14,12 @@ import numpy as np
 import scipy
 
 from bayesgrowth.curves.arrays import Array
+from bayesgrowth.curves.catalogue import Values
 from bayesgrowth.formulations.curve_parameters import location_from_birth_size
 from bayesgrowth.formulations.effects import correlation
-from bayesgrowth.formulations.individual.linearised import Conditional, Linearised, log_joint
+from bayesgrowth.formulations.individual.marginal import log_marginal
 from bayesgrowth.formulations.individual.parameters import width
+from bayesgrowth.formulations.individual.population import Population
 from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.parameter import POSITIVE, REAL
 from bayesgrowth.formulations.prior import data
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 
 SHARES = "_partial"
 """(1 + partial correlation) / 2, for each pair."""
-_STEP = 1e-5
+_STEP = 1e-3
+_COARSE_NODES = {1: (5,), 2: (1, 5), 3: (1, 3, 3)}
 
 
 class Whitened:
@@ -38,9 +40,7 @@ class Whitened:
     Parameters with limits of their own, and the spreads among groups, are left to the problem.
     """
 
-    def __init__(
-        self, problem: IndividualProblem, start: Mapping[str, Any], at: Linearised
-    ) -> None:
+    def __init__(self, problem: IndividualProblem, start: Values) -> None:
         self._problem, self._start = problem, start
         centres, widths = {}, []
         of_groups = {c.sd_name for block in problem.effects.blocks for c in block.coefficients}
@@ -57,25 +57,63 @@ class Whitened:
         self._places = dict(zip(centres, map(slice, [0, *ends], ends), strict=False))
         self._centre = np.concatenate([[], *centres.values()])
         self.count = len(widths)
-        self._axes = self._find_axes(at, np.array(widths)) if widths else np.zeros((0, 0))
+        self._widths = np.array(widths)
+        with np.errstate(all="ignore"):
+            if widths:
+                self._centre = self._mode()
+            self._axes = self._find_axes()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._problem, name)
 
-    def _find_axes(self, at: Linearised, widths: np.ndarray) -> np.ndarray:
+    def central_population(self) -> Population:
+        draw = self._draws(self._centre[None])
+        return self._problem.animals_population(draw).in_draws(0)
+
+    def _log_likelihood(self, draws: Draws) -> np.ndarray:
+        problem = self._problem
+        nodes = _COARSE_NODES[len(problem.structure.varying)]
+        return log_marginal(problem.animals_population(draws), problem.sightings, nodes)
+
+    def _log_posterior(self, points: np.ndarray) -> np.ndarray:
+        problem, draws = self._problem, self._draws(points)
+        total = self._log_likelihood(draws).sum(axis=1)
+        for name, place in self._places.items():
+            if name == SHARES:
+                shapes = correlation.beta_shapes(len(problem.structure.varying))
+                total -= 2 * np.log(np.cosh(points[:, place] / 2)) @ shapes
+                continue
+            values = draws[name].to_numpy().reshape(len(points), -1).T
+            total += sum(p.logpdf(v) for p, v in zip(problem.priors_of(name), values, strict=True))
+            if problem.parameters[name].domain == POSITIVE:
+                total += points[:, place].sum(axis=1)
+        return total
+
+    def _mode(self) -> np.ndarray:
+        """The peak with the animals integrated out. The EM algorithm stalls short of it."""
+        axes, steps = self._find_axes(), _STEP * np.eye(self.count + 1, self.count, -1)
+
+        def cost(white: np.ndarray) -> tuple[float, np.ndarray]:
+            heights = self._log_posterior(self._centre + (white + steps) @ axes.T)
+            if not np.isfinite(heights).all():
+                return np.inf, np.zeros(self.count)
+            return -heights[0], (heights[0] - heights[1:]) / _STEP
+
+        options = {"maxiter": 40, "gtol": 0.05}
+        found = scipy.optimize.minimize(cost, steps[0], jac=True, method="BFGS", options=options)
+        return self._centre + axes @ found.x if np.isfinite(found.fun) else self._centre
+
+    def _find_axes(self) -> np.ndarray:
         """A square root of the posterior covariance, from the spread of the animals' gradients."""
-        problem, steps = self._problem, np.vstack([0 * widths, np.diag(_STEP * widths)])
-        with np.errstate(all="ignore"):
-            population = problem.animals_population(self._draws(self._centre + steps))
-            conditional = Conditional(population, at)
-            mode = conditional.place([0.0] * len(problem.structure.varying))
-            height = log_joint(population, problem.sightings, mode) + conditional.log_jacobian
-            gradients = np.nan_to_num((height[1:] - height[0]) / _STEP, posinf=0, neginf=0)
+        step = _STEP / 100
+        steps = step * np.eye(self.count + 1, self.count, -1) * self._widths
+        height = self._log_likelihood(self._draws(self._centre + steps))
+        gradients = np.nan_to_num((height[1:] - height[0]) / step, posinf=0, neginf=0)
         gradients -= gradients.mean(axis=1, keepdims=True)
         information = gradients @ gradients.T + np.eye(self.count)
         scale = np.sqrt(np.diag(information))
         strengths, directions = np.linalg.eigh(information / np.outer(scale, scale))
-        return (widths / scale)[:, None] * (directions / np.sqrt(strengths)) @ directions.T
+        return (self._widths / scale)[:, None] * (directions / np.sqrt(strengths)) @ directions.T
 
     def _draws(self, points: np.ndarray) -> Draws:
         problem, count = self._problem, len(points)
