@@ -174,7 +174,7 @@ class FrancisLaw(FabensLaw):
 
 
 def _with_outliers(
-    rng: np.random.Generator, growth: np.ndarray, share: Array, least: float, span: float
+    rng: np.random.Generator, growth: np.ndarray, share: Array, least: Array, span: Array
 ) -> np.ndarray:
     chance, place = rng.uniform(size=(2, *growth.shape))
     return np.where(chance < share, least + span * place, growth)
