@@ -207,7 +207,9 @@ class IndividualProblem(Problem):
         """The true sizes of fitted animals: (sample, entry of `animal` and `age`)."""
         linked = dict(self.animals_population(draws).centre)
         for name in self.structure.varying:
-            linked[name] = self.structure.link(name, draws[f"animal_{name}"].to_numpy())
+            linked[name] = self.structure.link(
+                name, draws[f"animal_{name}"].to_numpy().astype(float)
+            )
         return self.structure.size(age, {n: pick(v, animal) for n, v in linked.items()})
 
     def derive(self, draws: Draws) -> Draws:
@@ -218,6 +220,9 @@ class IndividualProblem(Problem):
             derived[f"{name}_sd"] = self.structure.sd_from_cv(values[name], derived[f"{name}_cv"])
         dims = ("sample", *self.dims)
         added = {n: (dims, v.reshape(shape)) for n, v in derived.items() if n not in draws}
+        # The animals' own draws are most of a saved fit, and seven digits are plenty.
+        own = {f"animal_{name}" for name in self.structure.varying} & draws.keys()
+        draws = draws.assign({name: draws[name].astype("float32") for name in own})
         return self.effects.derive(draws.assign(added))
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
