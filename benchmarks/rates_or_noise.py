@@ -1,6 +1,6 @@
 """How often `compare_formulations` names the true source of spread, on simulated tracked shrimp.
 
-    python benchmarks/rates_or_noise.py FOLDER [--seconds 200] [--default-sampler]
+    python benchmarks/rates_or_noise.py FOLDER [--seconds 200] [--workers 2] [--default-sampler]
 
 Even sets come from the paper's (2.32) and odd ones from its SDE with rising noise, which have the
 same sizes on every date. Each result is kept in FOLDER, so a second run goes on from the first.
@@ -34,7 +34,7 @@ def run(number: int, folder: Path, until: float, sampler: dict) -> None:
     began, (truth, model, spread) = time.process_time(), TRUTHS[number % 2]
     design = pd.MultiIndex.from_product([range(ANIMALS), DAYS], names=["id", "day"])
     data = model.simulate(RACEWAY | spread, design.to_frame(index=False), seed=number)
-    result = bg.compare_formulations(data, seed=number, cores=1, progress=False, **sampler)
+    result = bg.compare_formulations(data, seed=number, progress=False, **sampler)
     record = {
         "truth": truth,
         "answer": result.answer,
@@ -53,13 +53,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=float, default=np.inf, help="begin no set after this")
+    parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--default-sampler", action="store_true")
     given = parser.parse_args()
     given.folder.mkdir(parents=True, exist_ok=True)
     left = [number for number in range(SETS) if not (given.folder / f"{number}.json").exists()]
     sampler = {} if given.default_sampler else SHORT_RUNS
     job = partial(run, folder=given.folder, until=time.time() + given.seconds, sampler=sampler)
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(given.workers) as pool:
         list(pool.map(job, left))
 
     done = pd.DataFrame(json.loads(path.read_text()) for path in given.folder.glob("*.json"))

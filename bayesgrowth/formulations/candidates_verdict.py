@@ -96,7 +96,7 @@ def judge(evidence: Evidence) -> tuple[Answer, str]:
             f"{thrice}. {beyond} {_WHAT_WOULD_TELL}"
         )
     answer, text = _of_tracks(evidence)
-    return answer, f"{text} {beyond}{_persistence(evidence)} {_shares(evidence)}"
+    return answer, f"{text} {beyond}{_persistence(evidence, answer)} {_shares(evidence)}"
 
 
 def misses_autocorrelation(evidence: Evidence, rng: np.random.Generator) -> bool:
@@ -164,17 +164,20 @@ def _of_tracks(evidence: Evidence) -> tuple[Answer, str]:
     return answer, f"{headline} For own rates: {for_rates}. For noise: {for_noise}."
 
 
-def _persistence(evidence: Evidence) -> str:
+def _persistence(evidence: Evidence, answer: Answer) -> str:
     """The same question put to the data directly, so that shocks shared by all can't sway it."""
     found = evidence.autocorrelation(NULL, 400, np.random.default_rng(0))
     # At lag 1 the two increments share a measurement, and so its error.
     if found.observed is None or len(found.lag) < 2:
         return ""
     lasting = np.average(found.observed[1:], weights=found.pairs[1:])
+    by_chance = 1 / np.sqrt(found.pairs[1:].sum())
+    unexplained = lasting > 3 * by_chance and answer not in ("rates", "both")
+    doubt = " That is more, so do not conclude that the animals' rates are all alike."
     return (
         " With each period's mean growth taken out, an animal's relative increments two or more "
         f"intervals apart have a correlation of {lasting:.2f}; noise alone would give about 0 ± "
-        f"{1 / np.sqrt(found.pairs[1:].sum()):.2f}."
+        f"{by_chance:.2f}.{doubt if unexplained else ''}"
     )
 
 
