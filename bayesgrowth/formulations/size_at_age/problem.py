@@ -124,9 +124,6 @@ class SizeAtAgeProblem(Problem):
         coordinates = Coordinates(self, self.curve, self.constants, self.anchors)
         with pm.Model(coords={**self.coords, "row": np.arange(len(self.table.frame))}) as model:
             self._observe(self._variables(coordinates, ring=False))
-        start = self._starts(coordinates)[0]
-        for variable in model.free_RVs:
-            model.set_initval(variable, start.get(variable.name))
         return model
 
     def _observe(self, values: Values) -> None:
