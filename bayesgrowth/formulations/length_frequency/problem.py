@@ -204,11 +204,12 @@ class LengthFrequencyProblem(Problem):
         starts = [self._start(candidate) for candidate in self._candidates]
         name = "the rate and the date at which cohorts pass one length"
         geometry = Geometry(name, self._model(plain=False), starts, climb=True, target_accept=0.95)
-        # Large samples make a costly posterior that is nearly normal; small ones, the opposite.
+        # Many samples fix the sum of the old year classes but not each, which bends the posterior.
+        # There a second try would be costly, so the first takes short steps.
         if self.histograms.counts.size * self._cohorts < _CHEAP:
             yield geometry
         else:
-            yield replace(geometry, draws=700, tune=400)
+            yield replace(geometry, draws=600, tune=400, target_accept=0.98)
 
     @cached_property
     def _log_coefficients(self) -> np.ndarray:
