@@ -78,9 +78,10 @@ def standardised(problem: IndividualProblem) -> Geometry:
         pm.Potential("_likelihood", terms.sum())
     start["_population"] = np.zeros(whitened.count)
     start["_scores"] = np.zeros((len(structure.varying), len(problem.animals)))
+    # Nearly straight growth needs these small steps and many draws; a retry would cost more.
     name = "animals standardised by their own sizes"
     return Geometry(
-        name, model, [start], jitter=0.5, low_rank=False, target_accept=0.95, draws=2000
+        name, model, [start], jitter=0.5, low_rank=False, target_accept=0.98, draws=4000
     )
 
 
