@@ -20,6 +20,7 @@ from bayesgrowth.formulations.rates_and_noise import (
     RateDistribution,
     StochasticGrowth,
 )
+from bayesgrowth.formulations.rates_and_noise.outline import Outline
 from bayesgrowth.formulations.rates_and_noise.rows import Rows
 from bayesgrowth.formulations.records import Draws
 
@@ -53,6 +54,10 @@ def _open_ended(settings: Settings, table: Table) -> Formulation | None:
     if rows.tracked or not is_weight(table) or rows.time.min() <= 0:
         return None
     if len(np.unique(rows.time)) > MOST_SAMPLES:
+        return None
+    # Growth that is still speeding up shows no capacity, and the fit then takes many minutes.
+    outline = Outline.of(rows)
+    if len(outline.time) > 3 and outline.speeds_up_to_the_end:
         return None
     own = {f.name: settings[f.name] for f in fields(OpenEndedLogistic) if f.name in settings}
     columns = {k: v for k, v in own.get("columns", {}).items() if k not in ("id", "age")}

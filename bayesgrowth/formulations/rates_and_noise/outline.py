@@ -46,6 +46,13 @@ class Outline:
         return len(self.time) > 2 and self._curve(-1)[0] < self._curve(1)[0]
 
     @property
+    def speeds_up_to_the_end(self) -> bool:
+        """Whether growth is fastest, and 1.5 times its average, in the last third of the time."""
+        times = np.linspace(self.time[0], self.time[-1], 4)
+        gains = np.diff(np.interp(times, self.time, self.mean))
+        return bool(gains[-1] > max(gains[:-1].max(), 1.5 * gains.mean()))
+
+    @property
     def middle(self) -> float:
         return float(self.mean[0] + self.mean[-1]) / 2
 

@@ -98,3 +98,10 @@ def test_priors_go_to_the_candidates_that_have_the_parameter():
 def test_wrong_settings_are_refused_before_any_fit(settings, words):
     with pytest.raises(bg.InputError, match=words):
         bg.compare_formulations(shrimp(), **settings)
+
+
+def test_the_logistic_model_is_left_out_while_growth_still_speeds_up():
+    weights = shrimp(tracked=False).rename(columns={"size": "weight"}).query("day > 0")
+    assert "open-ended logistic" not in candidates_for(weights, {})
+    slowing = weights.assign(weight=np.log1p(50 * weights["weight"]))
+    assert "open-ended logistic" in candidates_for(slowing, {})
