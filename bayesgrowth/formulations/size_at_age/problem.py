@@ -142,10 +142,12 @@ class SizeAtAgeProblem(Problem):
         return starts.candidates(self, coordinates)
 
     def geometries(self) -> Iterator[Geometry]:
+        # Few rows leave the SD loose, and the posterior narrows wherever it is small.
+        acceptance = 0.99 if np.bincount(self.group).min() < 40 else 0.9
         for coordinates in coordinates_for(self, self.curve, self.constants, self.anchors):
             candidates = self._starts(coordinates)
-            model = self.collapsed(coordinates)
-            yield Geometry(coordinates.name, model, candidates, climb=len(candidates) > 1)
+            model, climb = self.collapsed(coordinates), len(candidates) > 1
+            yield Geometry(coordinates.name, model, candidates, climb, target_accept=acceptance)
 
     def collapsed(self, coordinates: Coordinates) -> pm.Model:
         """The posterior of `build`, from one term for each group and age."""
