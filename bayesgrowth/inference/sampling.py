@@ -84,7 +84,8 @@ def sample(
 
     for target in _targets(problem, requested, progress):
         convergence = attempt(target)
-        if convergence.ok or convergence.needs_only_draws:
+        too_short = requested.chains * target.geometry.draws < LEAST_ESS  # for any geometry
+        if convergence.ok or convergence.needs_only_draws or too_short:
             break
     if not runs:
         raise problem.table.error(

@@ -85,6 +85,7 @@ def _draw_panel(axes: Axes, panel: Panel, colours: Mapping[str | None, str]) -> 
     axes.set_title(panel.title, fontsize=11)
     axes.spines[["top", "right"]].set_visible(False)
     axes.ticklabel_format(useOffset=False)  # or the months of one year read "0.1 ... +2.007e3"
+    axes.locator_params(axis="x", nbins=6)  # long labels of a narrow range would collide
     if panel.x_log:
         axes.set_xscale("log")
     if panel.y_log:
