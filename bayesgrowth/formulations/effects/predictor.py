@@ -324,9 +324,9 @@ class Effects:
         for name, (target, dim, _, design) in self.own_values.items():
             derived[name] = (("sample", dim), self.from_draws(draws, design)[target])
         for coefficient in (item for block in self.blocks for item in block.coefficients):
-            if name := self.natural_sd(coefficient):
+            if natural := self.natural_sd(coefficient):
                 variance = draws[coefficient.sd_name] ** 2
-                derived[name] = draws[coefficient.target] * np.sqrt(
+                derived[natural] = draws[coefficient.target] * np.sqrt(
                     np.expm1(variance) * np.exp(variance)
                 )
         return draws.assign(derived).assign_coords(self.coords)

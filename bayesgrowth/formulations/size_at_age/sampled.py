@@ -19,7 +19,7 @@ import pandas as pd
 import scipy
 
 from bayesgrowth.charts import Chart
-from bayesgrowth.curves.arrays import Array, namespace
+from bayesgrowth.curves.arrays import Array, is_symbolic, namespace
 from bayesgrowth.curves.catalogue import Values
 from bayesgrowth.data import Table
 from bayesgrowth.errors import Finding
@@ -343,6 +343,6 @@ class SampledProblem(CovariateProblem):
 
 def _of_cells(values: Array, cell: Array) -> Array:
     """Degrees of freedom may be absent, or the same in every cell."""
-    if values is None or values.ndim == 0 or getattr(values, "type", values).shape[-1] == 1:
+    if values is None or (values.type if is_symbolic(values) else values).shape[-1:] in ((), (1,)):
         return values
     return values[..., cell]
