@@ -176,7 +176,7 @@ def _findings(
             f"Linf is more than twice the largest size, {points['size'].max():g}, so it is an "
             "extrapolation. Add older animals, or use the curve only within the data."
         )
-        findings.append(Finding("asymptote_beyond_data", message))
+        findings.append(Finding("far_asymptote", message))
     return findings
 
 
