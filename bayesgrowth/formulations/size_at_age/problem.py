@@ -19,7 +19,7 @@ from bayesgrowth.formulations.curve_coordinates import Anchors, Coordinates, coo
 from bayesgrowth.formulations.curve_parameters import declare_curve, derived_values
 from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.parameter import Parameter
-from bayesgrowth.formulations.predictive import mean_and_sd_by_position
+from bayesgrowth.formulations.predictive import mean_and_sd_by_position, usual_ages
 from bayesgrowth.formulations.prior import data
 from bayesgrowth.formulations.problem import Problem
 from bayesgrowth.formulations.records import Draws, Geometry, Prediction, Statistic, Units
@@ -242,18 +242,10 @@ class SizeAtAgeProblem(Problem):
         return Prediction(where, {"mean size": mean, "new animal": animal})
 
     def _ages_to_predict(self, age: tuple[float, ...] | None) -> np.ndarray:
-        ages = np.array(age if age is not None else self._usual_ages(), dtype=float)
+        ages = np.array(age if age is not None else usual_ages(self.age), dtype=float)
         if not ages.size or not np.all(np.isfinite(ages) & (ages >= 0)):
             raise InputError("Give one or more ages to predict at, none of them negative.")
         return ages
-
-    def _usual_ages(self) -> np.ndarray:
-        ages = np.unique(self.age)
-        if len(ages) <= 25:
-            return ages
-        step = 10 ** np.floor(np.log10(np.ptp(ages) / 2))
-        step *= next(factor for factor in (0.5, 1, 2) if np.ptp(ages) / (step * factor) <= 15)
-        return np.arange(np.ceil(ages[0] / step), np.floor(ages[-1] / step) + 1) * step
 
     def findings(self, draws: Draws) -> Sequence[Finding]:
         return findings.of_sample(self, draws)
