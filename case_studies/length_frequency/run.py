@@ -91,7 +91,6 @@ def growth(name, samples, curve, size_unit, **elefan):
 def clams():
     samples = bg.datasets.load("alba")
     growth("clams", samples, "von_bertalanffy", "mm", window=7, bootstrap=100)
-    growth("clams-seasonal", samples, "seasonal", "mm", window=7)
 
 
 def mosquitofish():

@@ -209,7 +209,7 @@ class LengthFrequencyProblem(Problem):
         if self.histograms.counts.size * self._cohorts < _CHEAP:
             yield geometry
         else:
-            yield replace(geometry, draws=600, tune=400, target_accept=0.98)
+            yield replace(geometry, tune=400, target_accept=0.98)
 
     @cached_property
     def _log_coefficients(self) -> np.ndarray:
