@@ -66,12 +66,14 @@ def study(title: str, seed: int) -> tuple[dict[str, float], pd.DataFrame, pd.Dat
 
 
 def panel(title: str, truth: dict[str, float], *summaries: pd.DataFrame) -> Panel:
-    names, layers = ["Linf", "K"], [Rule(y=0, series="Truth")]
+    names, layers = ["Linf", "K", *(["cv"] if "cv" in truth else [])], [Rule(y=0, series="Truth")]
     for summary, series, side in zip(summaries, ("Naive", "Modelled"), (-0.1, 0.1), strict=True):
         error = 100 * (summary.loc[names].div([truth[name] for name in names], axis=0) - 1)
         bounds = {"lower": error["lower"], "upper": error["upper"]}
-        layers.append(Points(np.arange(2) + side, error["median"], **bounds, series=series))
-    return Panel(layers, "", "Error (%)", title=title, x_ticks=names, x_limits=(-0.5, 1.5))
+        layers.append(
+            Points(np.arange(len(names)) + side, error["median"], **bounds, series=series)
+        )
+    return Panel(layers, "", "Error (%)", title=title, x_ticks=names)
 
 
 def show(title: str, truth: dict[str, float], *summaries: pd.DataFrame) -> None:

@@ -70,9 +70,20 @@ def test_wr79(tmp_path):
 
 
 def test_stratified_ageing_is_undone():
-    fit = recovered(bg.SizeAtAge(stratified=True, **ENDS), TRUTH, ages(600))
-    assert fit.data["age"].count() < 200
-    assert fit.check().ok
+    """Over several samples, since one with so few ages can't tell a bias from chance."""
+    growth, seeds = bg.SizeAtAge(stratified=True, **ENDS), range(1, 7)
+    samples = [growth.simulate(TRUTH, ages(600), seed=seed) for seed in seeds]
+
+    def bias(fits):
+        """The mean error of each parameter, in its standard errors."""
+        summaries = [fit.summary().loc[list(TRUTH)] for fit in fits]
+        return sum((s["mean"] - pd.Series(TRUTH)) / s["sd"] for s in summaries) / len(fits) ** 0.5
+
+    fits = [bg.fit(growth, sample, seed=1, chains=2) for sample in samples]
+    assert (bias(fits).abs() < 3.09).all()  # the 99.8% limit, as in assert_covers
+    assert bias([bg.fit(bg.SizeAtAge(**ENDS), sample, seed=1) for sample in samples])["Linf"] > 3.09
+    assert fits[0].data["age"].count() < 200
+    assert fits[0].check().ok
 
 
 def test_black_drum_of_unknown_sex_are_kept(tmp_path):
