@@ -76,7 +76,7 @@ class Expression:
             return values[node.id]
         if isinstance(node, ast.Constant):
             # NumPy's floats overflow to infinity, where Python's raise or grow without end.
-            return np.float64(node.value)
+            return np.float64(ast.literal_eval(node))
         if isinstance(node, ast.Call):
             function = getattr(xp, ast.unparse(node.func))
             return function(*(self._value(argument, values, xp) for argument in node.args))

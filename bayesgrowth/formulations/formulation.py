@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, get_type_hints
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from bayesgrowth.formulations.settings import coerce
 if TYPE_CHECKING:
     from bayesgrowth.formulations.problem import Problem
 
-Data = pd.DataFrame | StrPath
+Data: TypeAlias = pd.DataFrame | StrPath
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 FORMULATIONS = {
     "size-at-age": "size_at_age:SizeAtAge",
     "individual": "individual:IndividualGrowth",
+    "length-frequency": "length_frequency:LengthFrequency",
     "rate-distribution": "rates_and_noise:RateDistribution",
     "stochastic": "rates_and_noise:StochasticGrowth",
     "tagging": "tagging:Tagging",
     "diffusion": "diffusion:BertalanffyDiffusion",
-    "length-frequency": "length_frequency:LengthFrequency",
     "open-ended": "open_ended:OpenEndedLogistic",
     "mixture": "mixture:Mixture",
 }

@@ -18,7 +18,7 @@ def is_given(parameters: Mapping[str, Any], name: str) -> bool:
 
 def given_values(parameters: Mapping[str, Any], name: str, labels: Sequence[str] = ()) -> Any:
     """A parameter's value for each label, from "name[label]", or from "name" for all at once."""
-    shared = parameters.get(name)
+    shared: Any = parameters.get(name)
     if labels and np.ndim(shared) == 1 and np.size(shared) == len(labels):
         return np.asarray(shared, dtype=float)
     values = []

@@ -102,9 +102,8 @@ def _refuse_different_data(fits: Mapping[str, Fit]) -> None:
     for name, fit in others:
         ours, theirs = reference._problem, fit._problem
         same = np.array_equal(ours.measured(), theirs.measured(), equal_nan=True)
-        same = same and np.array_equal(
-            *(p.units.of_row[p.units.of_row >= 0] for p in (ours, theirs))
-        )
+        units = [p.units.of_row[p.units.of_row >= 0] for p in (ours, theirs)]
+        same = same and np.array_equal(units[0], units[1])
         for role in {"age", "count", "sd"}.intersection(ours.table.frame, theirs.table.frame):
             columns = (p.table.frame[role].to_numpy()[p.units.of_row >= 0] for p in (ours, theirs))
             same = same and _proportional(*columns)

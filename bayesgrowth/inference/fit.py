@@ -144,7 +144,7 @@ class Fit:
         predict = self._problem.predict
         arguments = list(inspect.signature(predict).parameters.values())[2:]
         known = [item.name for item in arguments if item.kind is not item.VAR_KEYWORD]
-        hints = get_type_hints(predict, {**predict.__globals__, "Draws": Any})  # type: ignore[attr-defined]
+        hints = get_type_hints(predict, {**predict.__globals__, "Draws": Any})
         for name in where:
             # A problem that takes any name, for its covariates, checks those itself.
             if name not in known and len(known) == len(arguments):

@@ -32,7 +32,7 @@ def reported(problem: Problem, draws: Draws) -> dict[str, np.ndarray]:
         # A fit saved by an earlier release lacks the quantities that were added since.
         if name in draws:
             variable = draws[name]
-            names = labelled(name, [variable[dim].to_numpy() for dim in variable.dims[1:]])
+            names = labelled(name, [list(variable[dim].to_numpy()) for dim in variable.dims[1:]])
             columns |= zip(names, variable.to_numpy().reshape(len(variable), -1).T, strict=True)
     return columns
 

@@ -34,7 +34,8 @@ def data_groups(table: Table) -> dict[str, xr.Dataset]:
     frame = table.frame
     lines = frame.index.to_numpy()
     coords = {"line": ("row", lines if lines.dtype.kind in "iuf" else lines.astype(str))}
-    observed, given = {}, {}
+    observed: dict[str, Any] = {}
+    given: dict[str, Any] = {}
     for position, (role, column) in enumerate(frame.items()):
         attrs: dict[str, Any] = {"role": role, "position": position}
         if isinstance(column.dtype, pd.CategoricalDtype):

@@ -129,7 +129,10 @@ def _draw_layer(axes: Any, layer: Layer, colour: str) -> None:
         case Points():
             _draw_points(axes, layer, colour)
         case Line(x=x, y=y, style=style):
-            looks = {"solid": {"lw": 1.8}, "dashed": {"lw": 1.4, "ls": "--"}}
+            looks: dict[str, dict[str, Any]] = {
+                "solid": {"lw": 1.8},
+                "dashed": {"lw": 1.4, "ls": "--"},
+            }
             look = looks.get(style, {"lw": 0.7, "alpha": 0.35})
             axes.plot(np.transpose(x), np.transpose(y), color=colour, **look)
         case Band(x=x, lower=lower, upper=upper, faint=faint):
@@ -152,7 +155,9 @@ def _draw_points(axes: Any, points: Points, colour: str) -> None:
     x, y = np.ravel(points.x), np.ravel(points.y)
     if points.lower is not None and points.upper is not None:
         look = {"lw": 5, "alpha": 0.35} if np.isnan(y).all() else {"lw": 1.4, "alpha": 0.8}
-        axes.vlines(x, points.lower, points.upper, color=colour, **look)
+        # One broken line, not vlines, which the search for the legend's place doesn't see.
+        ends = np.column_stack(np.broadcast_arrays(points.lower, points.upper, x * np.nan))
+        axes.plot(np.repeat(x, 3), ends.ravel(), color=colour, solid_capstyle="butt", **look)
     if len(x) > 5000:
         x, y = pd.DataFrame({"x": x, "y": y}).drop_duplicates().to_numpy().T
     size, alpha = (4.5, 0.9) if len(x) < 80 else (3.2, 0.45) if len(x) < 2000 else (1.8, 0.25)
