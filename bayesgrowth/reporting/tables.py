@@ -52,6 +52,7 @@ def summary_table(fit: Fit) -> pd.DataFrame:
 def readable_summary(fit: Fit) -> pd.DataFrame:
     summary = summary_table(fit)
     table = with_intervals(summary).assign(Unit=summary["unit"])
+    table.loc[summary["sd"] == 0, "95% interval"] = "fixed"
     table["ESS"] = summary["ess_bulk"].round().map(number)
     table["R-hat"] = summary["r_hat"].map(lambda value: number(value, 0.01))
     table["Meaning"] = summary["meaning"].mask(summary["meaning"] == summary["meaning"].shift(), "")
