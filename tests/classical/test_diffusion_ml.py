@@ -136,6 +136,7 @@ def test_units_and_origin_do_not_change_the_answer():
     assert "counted from 1990" in years.table.notes[-1]
 
 
+@pytest.mark.slow
 def test_calves_do_not_identify_b():
     calves = datasets.load("kenward.cattle")
     assert "b_not_identified" in codes(fit(calves))

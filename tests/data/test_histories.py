@@ -145,6 +145,7 @@ def test_one_row_is_one_animal_whatever_its_name(load):
     assert noted(table, '"fish" repeats', "lines 2, 4")
 
 
+@pytest.mark.slow
 def test_every_annulus_of_the_bass_is_read():
     bass = datasets.load("SMBassWB")
     table = extract_histories(bass)

@@ -51,6 +51,7 @@ def test_settings_have_one_spelling_and_survive_json():
     assert model.from_json(model.to_json()) == model
 
 
+@pytest.mark.slow
 def test_the_curve_follows_the_means_and_says_so(shrimp):
     assert "b0" in pose(bg.RateDistribution(), shrimp).parameters
     calves = pose(bg.StochasticGrowth(), bg.datasets.load("kenward.cattle"))

@@ -88,6 +88,7 @@ def test_francis_is_scipys_density(variability, extra, sd):
         assert log_density(problem.build(), values, priors=False) == pytest.approx(expected.sum())
 
 
+@pytest.mark.slow
 def test_bonito_has_the_maximum_likelihood_computed_with_scipy():
     g35, g55 = 11.00, 7.48
     values = {"Linf": (55 * g35 - 35 * g55) / (g35 - g55), "K": -np.log(1 - (g35 - g55) / 20)}

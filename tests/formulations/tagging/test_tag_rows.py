@@ -188,10 +188,12 @@ def test_recipe_counts_the_ages_from_its_own_folder(tmp_path, read):
 
 
 @pytest.mark.parametrize(("name", "rows"), [("rig", 114), ("bonito_tags", 138), ("tags_skj", 487)])
+@pytest.mark.slow
 def test_public_files_need_no_column_options(name, rows):
     assert len(pose(bg.Tagging(), bg.datasets.path(name)).tagged) == rows
 
 
+@pytest.mark.slow
 def test_simulated_ages_label_the_whole_table():
     table = pose(bg.Tagging(ages="otoliths_skj"), PLAIN).table
     assert table.simulated
