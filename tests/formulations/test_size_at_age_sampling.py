@@ -191,6 +191,7 @@ def test_unknown_sex_is_shared_only_in_a_column_of_sexes():
     assert pose(bg.SizeAtAge(by="site"), sites).groups == list("ABFIM")
 
 
+@pytest.mark.slow
 def test_a_plain_fit_points_to_stratified_ageing():
     problem = pose(bg.SizeAtAge(), bg.datasets.load("WR79"))
     draws = problem.prior_draws(20, np.random.default_rng(0))
@@ -198,6 +199,7 @@ def test_a_plain_fit_points_to_stratified_ageing():
     assert "stratified=true" in messages["unaged_rows"]
 
 
+@pytest.mark.slow
 def test_the_cv_from_readings_alone():
     rng = np.random.default_rng(0)
     true = rng.integers(2, 15, (3000, 1))
