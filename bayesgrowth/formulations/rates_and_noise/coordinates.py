@@ -31,9 +31,9 @@ _RELIEF, _SMOOTHNESS = 2.5, 0.15
 class Coordinates:
     """Makes the variables in the current model. `start` is where the search for the mode begins."""
 
-    def __init__(self, problem: LinearProblem, *, plain: bool) -> None:
+    def __init__(self, problem: LinearProblem, *, plain: bool, **guesses: float) -> None:
         self.problem, self.structure, self.plain = problem, problem.structure, plain
-        self.guess = problem.guesses
+        self.guess = problem.guesses | guesses
         self.values: dict[str, Array] = {}
         self.start: dict[str, Any] = {}
         self.log_jacobian = pt.zeros(())

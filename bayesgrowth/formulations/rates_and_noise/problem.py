@@ -92,7 +92,13 @@ class LinearProblem(Problem):
 
     def geometries(self) -> Iterator[Geometry]:
         model, start = self._model(plain=False)
-        yield Geometry("growth in units of size", model, [start], climb=True)
+        starts = [start]
+        if self.structure.normal_starts and self.structure.error == "sigma":
+            # Here only error can explain a spread that grows, and the climb from a small error
+            # can overshoot to a flat curve.
+            with pm.Model(coords=self.coords):
+                starts.append(Coordinates(self, plain=False, sigma=self.rows.size.std() / 2).start)
+        yield Geometry("growth in units of size", model, starts, climb=True)
 
     def _model(self, *, plain: bool) -> tuple[pm.Model, dict[str, Array]]:
         with pm.Model(coords=self.coords) as model:

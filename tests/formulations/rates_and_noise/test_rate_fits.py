@@ -90,3 +90,13 @@ def test_real_animals_converge_with_default_settings(model, name):
     if name == "Mosquitofish":
         data = data.query("site == 'Millars' and cohort == '2007-05'")
     assert_converged(bg.fit(model, data, seed=1))
+
+
+def test_the_null_with_normal_starts_does_not_settle_on_a_flat_curve():
+    design = pd.DataFrame({"day": np.repeat([30, 60, 90, 120, 150], 40)})
+    truth = {"r": 0.038, "D": 0.015, "noise": 0.11, "capacity0": 200}
+    fish = bg.OpenEndedLogistic(weight0=6).simulate(truth, design, seed=1)
+    fit = bg.fit(bg.RateDistribution(varies=("start",), normal_starts=True), fish, seed=1, chains=2)
+    weights = fit.data["size"]
+    within_dates = (weights - weights.groupby(fit.data["time"]).transform("mean")).std()
+    assert_covers(fit, {"sigma": within_dates})
