@@ -163,10 +163,8 @@ class OpenEndedProblem(Problem):
     def geometries(self) -> Iterator[Geometry]:
         can_anchor = self.is_free("r") and bool(self.parameters["r"].dims) == self.grouped
         few_times = pd.Series(self.time).groupby(self.group).nunique().min() < _ENOUGH_TIMES
-        if not (can_anchor and few_times):
-            yield self._plain()
-        if can_anchor:
-            yield self._anchored()
+        # Anchoring is no fallback: with many dates it takes minutes, and smaller steps do better.
+        yield self._anchored() if can_anchor and few_times else self._plain()
 
     def _plain(self) -> Geometry:
         with pm.Model(coords=self.coords) as model:
