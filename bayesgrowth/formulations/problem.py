@@ -221,6 +221,12 @@ class Problem(ABC):
         return template.format(size=size, times=time, time=(time or "").removesuffix("s"))
 
 
+def set_initial_values(model: pm.Model, start: Mapping[str, Any]) -> None:
+    """For a plain model that PyMC's own initial values would give no density."""
+    for variable in model.free_RVs:
+        model.set_initval(variable, start.get(variable.name))
+
+
 def labelled(name: str, coords: Sequence[Sequence[Any]]) -> list[str]:
     if not coords:
         return [name]

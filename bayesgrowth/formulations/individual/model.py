@@ -24,6 +24,7 @@ from bayesgrowth.formulations.individual.population import Population, pick
 from bayesgrowth.formulations.individual.whitening import SHARES, Whitened
 from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.prior import data
+from bayesgrowth.formulations.problem import set_initial_values
 from bayesgrowth.formulations.records import Geometry
 from bayesgrowth.formulations.scatter import HALF_LOG_2PI
 from bayesgrowth.formulations.size_at_age.starts import candidates
@@ -50,8 +51,7 @@ def plain(problem: IndividualProblem) -> pm.Model:
         mean, sd, nu = population.measurement(structure.size(age, linked, sightings.animal))
         structure.scatter.observe("size", mean, sd, nu, observed=sightings.size, dims="row")
     start = _start(problem, _pilots(problem))
-    for variable in model.free_RVs:
-        model.set_initval(variable, start.get(variable.name))
+    set_initial_values(model, start)
     return model
 
 

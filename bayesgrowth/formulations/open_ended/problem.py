@@ -20,7 +20,7 @@ from bayesgrowth.formulations.open_ended.observations import Classes, Summaries,
 from bayesgrowth.formulations.open_ended.rows import numeric_origin
 from bayesgrowth.formulations.parameter import Parameter
 from bayesgrowth.formulations.prior import as_prior, data, log_normal
-from bayesgrowth.formulations.problem import Problem
+from bayesgrowth.formulations.problem import Problem, set_initial_values
 from bayesgrowth.formulations.records import (
     Draws,
     Exhibit,
@@ -156,8 +156,7 @@ class OpenEndedProblem(Problem):
                 pm.Deterministic("capacity0", values["weight0"] + values["headroom"], dims=dims)
             self._observe(values, "size")
         start = self.start(self._guesses()[0])
-        for variable in model.free_RVs:
-            model.set_initval(variable, start.get(variable.name))
+        set_initial_values(model, start)
         return model
 
     def geometries(self) -> Iterator[Geometry]:

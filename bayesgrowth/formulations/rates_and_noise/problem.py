@@ -16,7 +16,7 @@ from bayesgrowth.formulations.lazy import pm, pt
 from bayesgrowth.formulations.parameter import Parameter
 from bayesgrowth.formulations.predictive import chunks
 from bayesgrowth.formulations.prior import data
-from bayesgrowth.formulations.problem import Problem
+from bayesgrowth.formulations.problem import Problem, set_initial_values
 from bayesgrowth.formulations.rates_and_noise import (
     charts,
     findings,
@@ -86,8 +86,7 @@ class LinearProblem(Problem):
 
     def build(self) -> pm.Model:
         model, start = self._model(plain=True)
-        for variable in model.free_RVs:
-            model.set_initval(variable, start.get(variable.name))
+        set_initial_values(model, start)
         return model
 
     def geometries(self) -> Iterator[Geometry]:

@@ -21,7 +21,7 @@ from bayesgrowth.formulations.lazy import pm
 from bayesgrowth.formulations.parameter import REAL, Parameter
 from bayesgrowth.formulations.predictive import mean_and_sd_by_position
 from bayesgrowth.formulations.prior import data
-from bayesgrowth.formulations.problem import Problem
+from bayesgrowth.formulations.problem import Problem, set_initial_values
 from bayesgrowth.formulations.records import Draws, Geometry, Prediction, Statistic, Units
 from bayesgrowth.formulations.scatter import Scatter
 from bayesgrowth.formulations.size_at_age.likelihood import Sums, distinct
@@ -218,8 +218,7 @@ class TaggingProblem(Problem):
                 law = self.at_age(self.pick(values, self.group[self.aged]), self.age[self.aged])
                 pm.Normal("size_at_age", *law, observed=self.size[self.aged], dims="aged")
         start = coordinates.starts()[0]
-        for variable in model.free_RVs:
-            model.set_initval(variable, start.get(variable.name))
+        set_initial_values(model, start)
         return model
 
     def geometries(self) -> Iterator[Geometry]:
